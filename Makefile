@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: demo test lint test-ui test-vllm
+
+demo: $(INSTALLED)
+	$(BIN)/wordsight demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs Chromium on the PATH, or in WORDSIGHT_CHROMIUM.
+test-ui: $(INSTALLED)
+	$(BIN)/pytest -m browser
+
+test-vllm: $(INSTALLED) .venv-vllm/smollm2
+	$(BIN)/pytest -m vllm -rP
+
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+.venv-vllm/smollm2:
+	tests/vllm/install.sh .venv-vllm

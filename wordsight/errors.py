@@ -1,0 +1,47 @@
+"""The failures a caller can expect, and the checks that several layers share."""
+
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class WordsightError(Exception):
+    """An expected failure. Its message names the cause and is fit to show to a user."""
+
+
+class MediaError(WordsightError):
+    """One picture or clip can't be read; others may be fine."""
+
+
+class UsageError(WordsightError):
+    """An argument is wrong, whatever the data."""
+
+
+class LLMError(WordsightError):
+    """The LLM can't be reached, refuses, or gives replies that can't be used."""
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    known = list(choices)
+    if value not in known:
+        raise UsageError(f"Unknown {name} {value!r}. Choose one of: {', '.join(known)}.")
+
+
+def require_range(name: str, value: float, low: float, high: float = float("inf")) -> None:
+    if not low <= value <= high:
+        allowed = f"at least {low}" if high == float("inf") else f"between {low} and {high}"
+        raise UsageError(f"{name} must be {allowed}, not {value}.")
+
+
+def missing_extra(what: str, extra: str) -> WordsightError:
+    return WordsightError(
+        f"{what} is not installed. It comes with the '{extra}' extra: "
+        f'in the wordsight folder, run pip install ".[{extra}]".'
+    )
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise missing_extra(error.name or module, extra) from error

@@ -1,0 +1,1 @@
+"""Files into pictures, clips and example sets."""

@@ -1,0 +1,73 @@
+"""Pictures, clips and contact sheets as files."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+from PIL import Image, ImageDraw, ImageFont
+
+from wordsight.errors import UsageError
+from wordsight.media.clips import DEFAULT_FPS
+from wordsight.storage import replacing
+
+_VIDEO_CODECS = {".mp4": "libx264", ".mov": "libx264", ".mkv": "libx264", ".webm": "libvpx-vp9"}
+_ANIMATED = (".gif", ".webp", ".png", ".apng")
+
+
+def check_format(path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in _VIDEO_CODECS and Image.registered_extensions().get(suffix) not in Image.SAVE:
+        raise UsageError(f"{path}: can't tell the format. End the name in .png, .jpg, .gif or .mp4.")
+
+
+def save_media(frames: Image.Image | Iterable[Image.Image], path: Path, fps: float = DEFAULT_FPS) -> None:
+    """Write a picture or a clip in the format that the suffix names. Videos are written as they stream."""
+    remaining = iter([frames] if isinstance(frames, Image.Image) else frames)
+    suffix = path.suffix.lower()
+    check_format(path)
+    with replacing(path) as scratch:
+        if suffix in _VIDEO_CODECS:
+            _write_video(remaining, scratch, fps)
+            return
+        first, *later = remaining
+        if not later:
+            first.save(scratch)
+        elif suffix in _ANIMATED:
+            first.save(scratch, save_all=True, append_images=later, duration=1000 / fps, loop=0)
+        else:
+            raise UsageError(f"{path}: this is a clip. End the name in .mp4, .webm, .gif or .png.")
+
+
+def _write_video(frames: Iterable[Image.Image], path: Path, fps: float) -> None:
+    import av
+
+    remaining = iter(frames)
+    first = next(remaining)
+    with path.open("wb") as file, av.open(file, "w") as container:
+        rate = Fraction(fps).limit_denominator(1001)
+        stream = container.add_stream(_VIDEO_CODECS[path.suffix.lower()], rate, options={"crf": "14"})
+        assert isinstance(stream, av.VideoStream)
+        stream.width, stream.height = first.size
+        stream.pix_fmt = "yuv444p" if first.width % 2 or first.height % 2 else "yuv420p"
+        for picture in chain([first], remaining):
+            container.mux(stream.encode(av.VideoFrame.from_image(picture)))
+        container.mux(stream.encode())
+
+
+def contact_sheet(rows: Sequence[tuple[str, Sequence[Image.Image]]], cell: int = 64) -> Image.Image:
+    """A row of pictures for each title."""
+    font = ImageFont.load_default(14)
+    margin = 12 + max(round(font.getlength(_one_line(title))) for title, _ in rows)
+    step = cell + 2
+    sheet = Image.new("RGB", (margin + step * max(len(row) for _, row in rows), step * len(rows)), "white")
+    for y, (title, row) in enumerate(rows):
+        ImageDraw.Draw(sheet).text((6, y * step + cell // 2), _one_line(title), "black", font, "lm")
+        for x, picture in enumerate(row):
+            resample = Image.Resampling.NEAREST if cell % picture.width == 0 else Image.Resampling.BICUBIC
+            sheet.paste(picture.resize((cell, cell), resample), (margin + x * step, y * step + 1))
+    return sheet
+
+
+def _one_line(title: str) -> str:
+    return " ".join(title.split())[:40]
