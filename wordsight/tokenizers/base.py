@@ -1,0 +1,184 @@
+"""The interface of tokenizers whose codes can bring a picture back."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any, ClassVar, TypeVar, overload
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from einops import rearrange
+from PIL import Image
+
+from wordsight.checkpoints import StoredModel
+from wordsight.errors import UsageError, WordsightError, require_range
+from wordsight.media.clips import Frames
+from wordsight.media.sources import Media
+from wordsight.tokenizers.pixels import resized, to_pictures, to_tensor
+
+MAX_FRAMES = 10_000
+_PIXELS_AT_ONCE = 2**17
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Codes:
+    values: np.ndarray = field(repr=False)  # (frames, tiles, tokens)
+    size: tuple[int, int]  # width and height of the original
+    model: str  # the identity of the weights that can decode it
+    vocabulary: Sequence[str] = field(default=(), repr=False)
+    frames: int = 1
+    fps: float | None = None  # None for a still picture
+
+    @property
+    def words(self) -> list[str]:
+        """The codes in order: as words if the tokenizer has a vocabulary, else as numbers."""
+        return [self.vocabulary[code] if self.vocabulary else str(code) for code in self.values.flat]
+
+    def __len__(self) -> int:
+        return self.values.size
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Codes):
+            return NotImplemented
+        return (self.size, self.model) == (other.size, other.model) and np.array_equal(self.values, other.values)
+
+
+class Tokenizer(StoredModel):
+    """A subclass maps squares of `side` pixels to codes and back. Other sizes and clips are handled here."""
+
+    tiled: ClassVar[bool] = False  # large pictures are cut into squares, and not squeezed into one
+    side: int
+    codebook_size: int
+    layer_ends: tuple[int, ...]  # the token counts from which a square can be decoded, coarse to fine
+    vocabulary: Sequence[str] = ()
+    window = 1  # frames that are encoded together
+
+    def to_codes(self, pixels: torch.Tensor) -> torch.Tensor:
+        """(batch, 3, side, side) to (batch, tokens)."""
+        raise NotImplementedError
+
+    def to_pixels(self, codes: torch.Tensor) -> torch.Tensor:
+        """The way back, from the first tokens up to any of `layer_ends`."""
+        raise NotImplementedError
+
+    def clip_to_codes(self, pixels: torch.Tensor) -> torch.Tensor:
+        """(batch, frames, 3, side, side) to (batch, steps, tokens). Video models override this and the next."""
+        return self.to_codes(pixels[:, 0])[:, None]
+
+    def clip_to_pixels(self, codes: torch.Tensor) -> torch.Tensor:
+        return self.to_pixels(codes[:, 0])[:, None]
+
+    def code_vectors(self, codes: torch.Tensor) -> torch.Tensor:
+        """(batch, tokens, dimensions): codes that look alike have vectors that lie close."""
+        raise NotImplementedError
+
+    def nearest_codes(self, vectors: torch.Tensor) -> torch.Tensor:
+        """The way back from `code_vectors`, for any vectors."""
+        raise NotImplementedError
+
+    @property
+    def tokens(self) -> int:
+        return self.layer_ends[-1]
+
+    @overload
+    def encode(self, media: Media) -> Codes: ...
+    @overload
+    def encode(self, media: list[Any]) -> list[Codes]: ...
+    def encode(self, media: Media | list[Any]) -> Codes | list[Codes]:
+        if isinstance(media, list | tuple):
+            return [self.encode(item) for item in media]
+        frames = Frames(media, MAX_FRAMES)
+        values = np.stack(list(self.encode_stream(frames)))
+        return Codes(values, frames.size, self.identity, self.vocabulary, frames.count, frames.fps)
+
+    def decode(self, codes: Codes | list[Codes], layers: int | None = None, *, tokens: int | None = None) -> Any:
+        """A PIL image, or a list of them for a clip. `layers` or `tokens` uses only the first so many."""
+        if isinstance(codes, list):
+            return [self.decode(item, layers, tokens=tokens) for item in codes]
+        frames = list(self.decode_frames(codes, layers, tokens))
+        return frames if codes.frames > 1 else frames[0]
+
+    def decode_frames(
+        self, codes: Codes, layers: int | None = None, tokens: int | None = None
+    ) -> Iterator[Image.Image]:
+        self.check(codes)
+        if layers is not None:
+            require_range("layers", layers, 1, len(self.layer_ends))
+            tokens = self.layer_ends[layers - 1]
+        if tokens is not None:
+            require_range("tokens", tokens, 1, self.tokens)
+            self.check(codes := replace(codes, values=codes.values[..., :tokens]))
+        return islice(self.decode_stream(codes.values, codes.size), codes.frames)
+
+    def encode_stream(self, frames: Iterable[Image.Image]) -> Iterator[np.ndarray]:
+        """(tiles, tokens) rows of codes, holding no more than one window of frames at a time."""
+        for window in in_groups(frames, self.window):
+            pixels = torch.stack([self.cut(frame) for frame in window], 1)
+            yield from self._in_batches(self.clip_to_codes, pixels).transpose(0, 1).numpy()
+
+    def decode_stream(self, rows: Iterable[np.ndarray], size: tuple[int, int]) -> Iterator[Image.Image]:
+        for window in in_groups(rows, self.steps(self.window)):
+            pixels = self._in_batches(self.clip_to_pixels, torch.tensor(np.stack(window, 1)))
+            yield from (self.join(squares, size) for squares in pixels.unbind(1))
+
+    def square_codes(self, values: np.ndarray) -> Codes:
+        return Codes(values[None, None], (self.side, self.side), self.identity, self.vocabulary)
+
+    def usage(self, codes: np.ndarray) -> dict[str, float]:
+        """How much of the codebook some (squares, tokens) codes use."""
+        return {"codes used %": 100 * len(np.unique(codes)) / self.codebook_size}
+
+    def check(self, codes: Codes) -> None:
+        if not isinstance(codes, Codes):
+            raise UsageError(f"decode takes the codes that encode returns, not {type(codes).__name__}.")
+        if codes.model != self.identity:
+            raise WordsightError(f"These codes were made by another model ({codes.model}, not {self.identity}).")
+        _, tiles, tokens = codes.values.shape
+        if tiles != np.prod(self.tiling(codes.size)) or not self.decodes_from(tokens):
+            counts = ", ".join(map(str, self.layer_ends))
+            raise WordsightError(f"Found {tiles} x {tokens} tokens; this tokenizer decodes {counts} for each square.")
+        if codes.values.min() < 0 or codes.values.max() >= self.codebook_size:
+            raise WordsightError(f"Codes must lie between 0 and {self.codebook_size - 1}.")
+
+    def encode_squares(self, pixels: torch.Tensor) -> np.ndarray:
+        return self._in_batches(self.clip_to_codes, pixels[:, None])[:, 0].numpy()
+
+    def decode_squares(self, codes: np.ndarray) -> torch.Tensor:
+        return self._in_batches(self.clip_to_pixels, torch.tensor(codes)[:, None])[:, 0]
+
+    def decodes_from(self, tokens: int) -> bool:
+        return tokens in self.layer_ends
+
+    def steps(self, frames: int) -> int:
+        """How many rows of codes a clip takes."""
+        return frames
+
+    def tiling(self, size: tuple[int, int]) -> tuple[int, int]:
+        """Columns and rows of squares."""
+        return (-(-size[0] // self.side), -(-size[1] // self.side)) if self.tiled else (1, 1)
+
+    def cut(self, picture: Image.Image) -> torch.Tensor:
+        columns, rows = self.tiling(picture.size)
+        if columns == rows == 1:
+            return to_tensor([picture], self.side)
+        margins = (0, columns * self.side - picture.width, 0, rows * self.side - picture.height)
+        padded = F.pad(to_tensor([picture]), margins, mode="replicate")
+        return rearrange(padded, "1 c (rows h) (columns w) -> (rows columns) c h w", rows=rows, columns=columns)
+
+    def join(self, squares: torch.Tensor, size: tuple[int, int]) -> Image.Image:
+        rows = self.tiling(size)[1]
+        (picture,) = to_pictures(rearrange(squares, "(rows columns) c h w -> 1 c (rows h) (columns w)", rows=rows))
+        return resized(picture, size) if len(squares) == 1 else picture.crop((0, 0, *size))
+
+    @torch.no_grad()
+    def _in_batches(self, network: Callable[[torch.Tensor], torch.Tensor], clips: torch.Tensor) -> torch.Tensor:
+        size = max(1, _PIXELS_AT_ONCE // self.side**2 // clips.shape[1])
+        return torch.cat([network(part.to(self.device)).cpu() for part in clips.split(size)])
+
+
+def in_groups(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    remaining = iter(items)
+    while group := list(islice(remaining, size)):
+        yield group

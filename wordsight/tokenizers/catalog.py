@@ -1,0 +1,20 @@
+"""Opening a tokenizer by name or folder."""
+
+import os
+
+from wordsight.checkpoints import load_by_kind
+from wordsight.tokenizers.base import Tokenizer
+
+# A checkpoint's kind, and its class.
+_KINDS = {
+    "bsq-vit": "wordsight.tokenizers.bsq:BsqVit",
+    "qg-vae": "wordsight.tokenizers.qgvae:QgVae",
+    "vq-vae": "wordsight.tokenizers.vqvae:VqVae",
+    "pyramid": "wordsight.tokenizers.pyramid:PyramidTokenizer",
+}
+
+
+def load_tokenizer(name: str | os.PathLike[str]) -> Tokenizer:
+    """Open a shipped tokenizer by its name, or a checkpoint folder that `wordsight train` wrote."""
+    tokenizer: Tokenizer = load_by_kind(name, _KINDS, "tokenizer")
+    return tokenizer

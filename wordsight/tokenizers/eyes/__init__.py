@@ -1,0 +1,1 @@
+"""An eye scores a lexicon against a picture."""

@@ -1,0 +1,81 @@
+"""The bundled eye: EfficientNet-Lite2 for ImageNet's names, and a word head for everything else."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from einops import rearrange
+from PIL import Image
+from scipy.special import softmax
+
+from wordsight.bundled import EFFICIENTNET_SHA256, efficientnet_weights
+from wordsight.hardware import best_device
+from wordsight.tokenizers.eyes.base import Eye, centred, unit
+from wordsight.tokenizers.eyes.wordhead import WordHead
+from wordsight.tokenizers.eyes.wordnet import NameLinks, imagenet_names
+from wordsight.tokenizers.pixels import to_tensor
+
+
+def load_backbone() -> torch.nn.Module:
+    import timm
+
+    backbone = timm.create_model("tf_efficientnet_lite2")
+    # The tensors come in timm's order under other names. The file's SHA-256 has been checked.
+    tensors = torch.load(efficientnet_weights(), map_location="cpu", weights_only=True).values()
+    backbone.load_state_dict(dict(zip(backbone.state_dict(), tensors, strict=True)))
+    return backbone.to(memory_format=torch.channels_last).eval().requires_grad_(False)
+
+
+class EmbeddedEye(Eye):
+    side = 224
+    identity = f"{EFFICIENTNET_SHA256}/{side}"
+
+    def __init__(self, head: WordHead | None) -> None:
+        self._head = head
+        self._device = best_device()
+        self._backbone = load_backbone().to(self._device)
+        classifier = self._backbone.get_submodule("classifier").state_dict()
+        self._weight, self._bias = classifier["weight"].cpu().numpy(), classifier["bias"].cpu().numpy()
+        self.lexicon = [*imagenet_names(), *(head.config.words if head else ())]
+        self.object_words = len(self._bias)
+
+    def embed(self, pictures: Sequence[Image.Image]) -> np.ndarray:
+        return self._feature_map(pictures).mean((2, 3)).numpy()
+
+    def embed_regions(self, picture: Image.Image) -> np.ndarray:
+        feature_map = self._feature_map([picture])
+        levels = [rearrange(F.adaptive_avg_pool2d(feature_map, n), "1 d h w -> (h w) d") for n in (1, 2, 4)]
+        return torch.cat(levels).numpy()
+
+    def score(self, features: np.ndarray) -> np.ndarray:
+        objects = softmax(self._logits(features), axis=-1)
+        return np.concatenate([objects, self._head.score(features)], axis=-1) if self._head else objects
+
+    def signature(self, features: np.ndarray) -> np.ndarray:
+        # Features tell apart things that ImageNet has no name for; softened scores ignore the background.
+        looks = unit(centred(np.sqrt(features)))
+        meaning = unit(centred(softmax(self._logits(features) / 4, axis=-1)))
+        return unit(np.concatenate([looks, 0.7 * meaning], axis=-1))
+
+    def match_names(self, features: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        beliefs = softmax(self._logits(features) / 2, axis=-1)
+        fit = beliefs @ np.stack([self._links.to_imagenet(name) for name in names]).T
+        return 1.5 * np.log(fit / 0.01 + 0.05)
+
+    def related_words(self, name: str, count: int) -> list[str]:
+        links = self._links.to_imagenet(name)
+        return [self.lexicon[index] for index in np.argsort(-links, kind="stable")[:count] if links[index] > 0.02]
+
+    @cached_property
+    def _links(self) -> NameLinks:
+        return NameLinks()
+
+    def _logits(self, features: np.ndarray) -> np.ndarray:
+        return features @ self._weight.T + self._bias
+
+    @torch.no_grad()
+    def _feature_map(self, pictures: Sequence[Image.Image]) -> torch.Tensor:
+        pixels = to_tensor(pictures, self.side).to(self._device, memory_format=torch.channels_last)
+        return self._backbone.forward_features(pixels).cpu()  # type: ignore[operator]
