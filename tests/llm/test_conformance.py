@@ -1,0 +1,131 @@
+"""One suite for every engine."""
+
+import numpy as np
+import pytest
+
+from tests.support.fake_api import KEY, FakeApi
+from wordsight import Agent, WordsightError
+from wordsight.llm.meter import tallied
+from wordsight.llm.protocol import Blank, Slot
+
+ENGINES = [
+    *("embedded", "llama.cpp", "hf base", "hf chat", "openai:modern", "openai:reasoner", "gateway"),
+    *(pytest.param(name, marks=pytest.mark.vllm) for name in ("vllm base", "vllm chat")),
+]
+PROMPT = "whiskers, purr -> cat\nbowl, kibble -> cat food\nbark, leash -> dog\nbowl, kibble ->"
+
+
+@pytest.fixture(scope="module", params=ENGINES)
+def name(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def user(name, request):
+    """An Agent, for which only the LLM's name differs."""
+    with FakeApi() as api, pytest.MonkeyPatch.context() as patch:
+        options = {"llm": name}
+        if name == "llama.cpp":
+            server = request.getfixturevalue("llama_server")
+            patch.setenv("WORDSIGHT_API_KEY", server.key)
+            options = {"llm": server.address}
+        elif name.startswith("hf"):
+            options = {"llm": f"hf:{request.getfixturevalue('tiny_' + name[3:])}"}
+        elif name.startswith("vllm"):
+            options = {
+                "llm": request.getfixturevalue("vllm_url"),
+                "chat": None if name == "vllm chat" else False,
+            }
+        elif name == "gateway":
+            patch.setenv("WORDSIGHT_API_KEY", KEY)
+            options = {"llm": api.url, "model": "plain"}
+        patch.setenv("OPENAI_BASE_URL", api.url)
+        patch.setenv("OPENAI_API_KEY", KEY)
+        with Agent(**options) as agent:
+            yield agent
+
+
+@pytest.fixture
+def llm(user):
+    return user._models.llm
+
+
+def test_knows_what_it_is(llm, name):
+    is_text_only = name.startswith(("openai", "gateway"))
+    assert llm.exact != is_text_only
+    assert llm.chat == (is_text_only or name.endswith("chat"))
+    assert llm.context == {"embedded": 8192, "openai": 32_000}.get(name.partition(":")[0], 4096)
+    assert len(PROMPT.split()) <= llm.count(PROMPT) < llm.count(PROMPT * 2)
+
+
+def test_scores_are_a_distribution_whatever_the_order(llm):
+    answers = ["cat", "cat food", "cat flap", "a very long label of many tokens", "chat noir é"]
+    chances = np.exp(llm.score([PROMPT, "dog -> dog\ncat ->"], answers))
+    assert chances.shape == (2, 5)
+    assert chances.sum(1) == pytest.approx(1)
+    assert np.exp(llm.score([PROMPT], answers[::-1]))[0, ::-1] == pytest.approx(chances[0], abs=0.05) or not llm.exact
+
+
+def test_a_label_that_is_a_prefix_can_win_and_lose(llm, name):
+    if name not in ("embedded", "llama.cpp", "vllm base"):
+        pytest.skip("needs a trained base model")
+    lesson = "whiskers -> cat\nkibble -> cat food\nleash -> dog\n" * 3
+    scores = llm.score([lesson + "kibble ->", lesson + "whiskers ->"], ["cat", "cat food", "dog"])
+    assert scores.argmax(1).tolist() == [1, 0]
+
+
+def test_fills_only_allowed_words_and_follows_evidence(llm):
+    words = llm.spare_words(150)
+    assert len(set(words)) == 150
+    assert all(llm.intact(words))
+    favoured = np.zeros(140)
+    favoured[133] = 200
+    slots = [
+        Slot(tuple(words[:3]), np.zeros(3)),
+        Slot((words[3],), np.zeros(1)),
+        Slot(tuple(words[10:]), favoured),
+    ]
+    blanks = [Blank("Picture:", slots, 1), Blank("Another picture:", slots[:1], 2)]
+    first, second = llm.fill(blanks, 1.0)
+    assert [pick.index for pick in first[1:]] == [0, 133]
+    assert len(second) == 1
+    assert all(pick.belief.sum() == pytest.approx(1) for pick in first)
+    assert [pick.index for pick in llm.fill(blanks, 1.0)[0]] == [pick.index for pick in first]
+
+
+def test_generates_one_line_and_counts_it(llm):
+    with tallied() as tally:
+        text = llm.generate("The capital of France is", 8)
+    assert text
+    assert "\n" not in text
+    assert "think" not in text
+    assert tally.usage.calls >= 1
+    assert tally.usage.prompt_tokens > 0
+
+
+def test_reuses_a_shared_prefix(llm):
+    prefix = f"{PROMPT} cat food\n" * 12
+    llm.score([prefix + "purr ->"], ["cat", "dog"])
+    with tallied() as tally:
+        llm.score([prefix + "bark ->"], ["cat", "dog"])
+    assert tally.usage.cached_tokens > 0.6 * tally.usage.prompt_tokens
+
+
+def test_overflow_is_an_error(llm):
+    if not llm.exact:
+        pytest.skip("the server decides; see test_faults")
+    with pytest.raises(WordsightError, match="context holds"):
+        llm.score(["cat dog " * llm.context], ["cat", "dog"])
+
+
+def test_every_task_runs(user, llm, photo, classes, digits):
+    query = photo("cheetah1.jpg")
+    result = user.classify(query, classes)
+    assert (result.label, result.exact) == ("cheetah", llm.exact)
+    assert result.usage.calls > 0
+    assert ("Give the label" in result.prompt) == llm.chat
+    assert user.caption(query, samples=1, max_examples=2).text
+    assert user.ask(query, "Is it an animal?").text in ("yes", "no")
+    (drawing,) = user.draw("1", digits, max_examples=3, decoding="chained")
+    assert len(drawing.words) == 37
+    assert user.restore(digits["1"][0], digits["1"][1:4], "tokens", tokenizer="digits").image.size == (28, 28)

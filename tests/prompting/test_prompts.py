@@ -1,0 +1,73 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from wordsight import WordsightError
+from wordsight.prompting.prompts import Room, Templates
+from wordsight.prompting.questions import implied_choices, named_region
+from wordsight.prompting.text import plain, spoken_labels
+
+HOSTILE = st.lists(
+    st.sampled_from(["{{ 7*7 }}", "{%", "\n", "\r", "\u2028", "<eos>", "<", ">", "<|im_end|>", "_", "a"])
+    | st.text(max_size=2)
+).map("".join)
+
+
+@given(HOSTILE)
+def test_a_label_changes_only_its_own_place(label):
+    def render(label):
+        return Templates().render(
+            "classify", chat=False, labels=(), examples=[{"words": ["a"], "label": label}], words=["b"]
+        )
+
+    assert render(label) == render("LABEL").replace("LABEL", plain(label))
+    assert len(render(label).splitlines()) == 2
+    assert "<eos>" not in render(label)
+
+
+@given(st.lists(HOSTILE, unique=True, max_size=6))
+def test_different_labels_stay_different(labels):
+    assert len(set(filter(None, spoken_labels(labels)))) == len(labels)
+
+
+def test_own_templates_and_their_mistakes(tmp_path):
+    path = tmp_path / "mine.j2"
+    path.write_text("See {{ words | join('+') }}:\r\n", "utf-8-sig")
+    assert Templates({"classify": path}).render("classify", words=["a", "b"]) == "See a+b:"
+    for source, cause in (
+        ("{{ wrds }}", "'wrds' is undefined. It can use: words"),
+        ("\n{% for %}", "line 2"),
+    ):
+        path.write_text(source)
+        with pytest.raises(WordsightError, match=rf"mine\.j2.*{cause}"):
+            Templates({"classify": path}).render("classify", words=[])
+
+
+def test_fitting_keeps_the_best_and_says_so(caplog):
+    assert Room(len, 7).fit("".join, ["aaa", "bbb", "ccc"]) == ["aaa", "bbb"]
+    assert "Only 2 of 3" in caplog.text
+    with pytest.raises(WordsightError, match="takes 3 tokens"):
+        Room(len, 2).fit("".join, ["aaa"], at_least=1)
+
+
+@pytest.mark.parametrize(
+    ("question", "choices"),
+    [
+        ("Is there a dog?", ["yes", "no"]),
+        ("Is there a cat or a dog?", ["yes", "no"]),
+        ("Is it wet or not?", ["yes", "no"]),
+        ("Is this a sea lion or a zebra?", ["sea lion", "zebra"]),
+        ("Is the car red, green or blue?", ["red", "green", "blue"]),
+        ("Which animal is this: cat, dog, or horse?", ["cat", "dog", "horse"]),
+        ("What is it? (a) a cat (b) a dog", ["a cat", "a dog"]),
+        ("What is on or near the table?", []),
+    ],
+)
+def test_implied_choices(question, choices):
+    assert implied_choices(question) == choices
+
+
+def test_regions():
+    assert named_region("What is in the top left corner?") == [5, 6, 9, 10]
+    assert len(named_region("What colour is on the right of the picture?")) == 8
+    assert named_region("What is on the left of the bed?") == []

@@ -1,0 +1,98 @@
+"""What calls cost: counting, the call budget, and the cache of replies."""
+
+import json
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any
+
+from wordsight.errors import LLMError, require_range
+from wordsight.storage import DiskCache, digest
+
+
+@dataclass(frozen=True)
+class Usage:
+    calls: int = 0
+    prompt_tokens: int = 0
+    cached_tokens: int = 0  # the part of prompt_tokens that the engine did not have to read again
+    completion_tokens: int = 0
+
+    def __add__(self, other: "Usage") -> "Usage":
+        return Usage(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    def __str__(self) -> str:
+        return (
+            f"LLM calls: {self.calls}; prompt tokens: {self.prompt_tokens} ({self.cached_tokens} cached); "
+            f"tokens written: {self.completion_tokens}"
+        )
+
+
+@dataclass
+class Tally:
+    usage: Usage = Usage()
+
+
+_open_tallies: ContextVar[tuple[Tally, ...]] = ContextVar("tallies", default=())
+
+
+@contextmanager
+def tallied() -> Iterator[Tally]:
+    """What the block spends, apart from whatever other threads spend meanwhile."""
+    tally = Tally()
+    token = _open_tallies.set((*_open_tallies.get(), tally))
+    try:
+        yield tally
+    finally:
+        _open_tallies.reset(token)
+
+
+class Meter:
+    def __init__(self, max_calls: int | None = None, cache: Path | None = None) -> None:
+        if max_calls is not None:
+            require_range("max_calls", max_calls, 0)
+        self.total = Tally()
+        self._max_calls = max_calls
+        self._replies = DiskCache(cache / "replies-1.sqlite") if cache else None
+        self._lock = threading.Lock()
+
+    def start_call(self) -> None:
+        with self._lock:
+            if self._max_calls is not None and self.total.usage.calls >= self._max_calls:
+                raise LLMError(f"The budget of {self._max_calls} LLM calls is used up. Raise max_calls to go on.")
+            self._add(Usage(calls=1))
+
+    def add_tokens(self, prompt: int, cached: int, completion: int) -> None:
+        with self._lock:
+            self._add(Usage(0, prompt, cached, completion))
+
+    def _add(self, usage: Usage) -> None:
+        for tally in (self.total, *_open_tallies.get()):
+            tally.usage += usage
+
+    def add_reply(self, reply: dict[str, Any]) -> None:
+        """Count what an OpenAI-style reply reports, which may be nothing."""
+        details = reported(reply, "usage", "prompt_tokens_details", "cached_tokens")
+        self.add_tokens(
+            reported(reply, "usage", "prompt_tokens"), details, reported(reply, "usage", "completion_tokens")
+        )
+
+    def remembered(self, request: object, compute: Callable[[], Any]) -> Any:
+        """`compute()`, or its JSON result from an earlier equal request. Failures are not kept."""
+        if self._replies is None:
+            return compute()
+        key = digest(request)
+        if stored := self._replies.get([key]):
+            return json.loads(stored[key])
+        result = compute()
+        self._replies.put({key: json.dumps(result).encode()})
+        return result
+
+
+def reported(value: Any, *keys: str) -> int:
+    """The whole number at this place in a reply, or 0."""
+    for key in keys:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value if isinstance(value, int) else 0

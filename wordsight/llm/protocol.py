@@ -1,0 +1,73 @@
+"""What the decoding loops need from an LLM."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One word to be written: what is allowed, and the log-weight that the caller adds to each."""
+
+    words: tuple[str, ...]
+    evidence: np.ndarray
+
+
+@dataclass(frozen=True)
+class Blank:
+    """A prompt to be continued with one word for each slot."""
+
+    prompt: str
+    slots: Sequence[Slot]
+    seed: int
+
+
+@dataclass(frozen=True)
+class Pick:
+    index: int  # into the slot's words
+    belief: np.ndarray  # their probabilities, evidence included
+
+
+class Engine(Protocol):
+    chat: bool  # wants instructions, not a document to continue
+    exact: bool  # probabilities are the model's own, not estimates from its text
+    context: int  # in tokens
+    parallel: int  # requests that may be under way at once
+
+    def count(self, prompt: str) -> int:
+        """Tokens in the prompt as sent; never too few."""
+
+    def score(self, prompts: Sequence[str], answers: Sequence[str]) -> np.ndarray:
+        """(prompts, answers) log-probabilities of each whole answer, when only these are allowed."""
+
+    def fill(self, blanks: Sequence[Blank], temperature: float) -> list[list[Pick]]:
+        """Write each blank's words in turn, from the next-word distribution over each slot."""
+
+    def generate(self, prompt: str, max_tokens: int, temperature: float = 0, seed: int = 0) -> str:
+        """One line of free text."""
+
+    def intact(self, words: Sequence[str]) -> list[bool]:
+        """Which words can be used in a slot, because this LLM's tokenization keeps them whole."""
+
+    def spare_words(self, count: int) -> list[str]:
+        """Up to `count` different intact words, always in the same order."""
+
+    def close(self) -> None: ...
+
+
+_REASONING = re.compile(
+    r"^.*</(think|thinking|reasoning)>|^.*\[/THINK\]|^.*<\|channel\|>final<\|message\|>"
+    r"|(<(think|thinking|reasoning)>|\[THINK\]|<\|channel\|>analysis).*$",
+    re.DOTALL,
+)
+
+
+def without_reasoning(text: str) -> str:
+    return _REASONING.sub("", text).strip()
+
+
+def first_line(text: str) -> str:
+    return without_reasoning(text).split("\n")[0].strip()

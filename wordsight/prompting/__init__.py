@@ -1,0 +1,1 @@
+"""Words and examples into prompts. Nothing here calls a model."""
