@@ -1,0 +1,110 @@
+import io
+import shutil
+import struct
+import zlib
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support.shapes import moving_square, write_video
+from wordsight import WordsightError
+from wordsight.checkpoints import SHIPPED
+from wordsight.media.clips import Frames
+from wordsight.priors.bits import BitPrior, ExactPredictor
+from wordsight.priors.codec import Codec
+
+
+@pytest.fixture(scope="module")
+def codec():
+    return Codec()
+
+
+def packed(codec, media):
+    file = io.BytesIO()
+    codec.compress(media, file)
+    return file.getvalue()
+
+
+def unpacked(codec, content):
+    return np.stack(list(codec.read(io.BytesIO(content), "x.wsz").rows))
+
+
+@pytest.fixture(scope="module")
+def small(codec):
+    return packed(codec, moving_square(2))
+
+
+@pytest.mark.parametrize("frames", [1, 35])
+def test_codes_come_back_bit_for_bit(codec, frames):
+    clip = moving_square(frames)
+    codes, content = codec.tokenizer.encode(clip), packed(codec, clip)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(3)
+    try:
+        assert np.array_equal(unpacked(codec, content), codes.values)
+    finally:
+        torch.set_num_threads(threads)
+    assert len(content) < len(codes) * 18 / 8
+
+
+def test_chances_ignore_the_batch_and_match_the_trained_network(codec):
+    codes = codec.tokenizer.encode(moving_square(3, (96, 32))).values
+
+    def chances(rows):
+        predictor, seen = ExactPredictor(codec.prior, rows.shape[1]), []
+        for row in rows:
+            seen.clear()
+
+            def exchange(token, bit, of_one, row=row):
+                ones = row[:, token] >> bit & 1
+                seen.append(np.where(ones, of_one, 1 - of_one))
+                return ones
+
+            predictor.frame(exchange)
+        return np.array(seen)
+
+    together = chances(codes)
+    assert np.array_equal(together[:, 1:2], chances(codes[:, 1:2]))
+    trained = codec.prior.loss(torch.from_numpy(codes).flip(0).transpose(0, 1), torch.ones(3, 3))
+    assert -np.log2(together).mean() == pytest.approx(float(trained), abs=0.01)
+
+
+@given(st.floats(0, 1), st.integers(1, 255), st.booleans())
+def test_any_damage_is_an_error(codec, small, place, flip, cut):
+    at, content = int(place * (len(small) - 1)), bytearray(small)
+    content[at] ^= flip
+    with pytest.raises(WordsightError, match=r"x\.wsz"):
+        unpacked(codec, small[:at] if cut else bytes(content))
+
+
+@pytest.mark.parametrize(
+    ("at", "forged"),
+    [(8, b"\xff\xff\xff\xff"), (8, b"\0\x1b\0\x1b"), (12, b"\0"), (13, b"\xff\xff\xff\x7f"), (20, b"abc")],
+)
+def test_a_right_checksum_does_not_hide_wrong_contents(codec, small, at, forged):
+    body = small[:at] + forged + small[at + len(forged) : -4]
+    with pytest.raises(WordsightError, match="damaged"):
+        unpacked(codec, body + struct.pack("<I", zlib.crc32(body)))
+
+
+def test_the_wrong_model_is_an_error(small, tmp_path):
+    prior = BitPrior.load(shutil.copytree(SHIPPED / "bsq-prior", tmp_path / "other"))
+    prior.to_bit[0, 0] += 1
+    prior.save(tmp_path / "other")
+    with pytest.raises(WordsightError, match="another model"):
+        unpacked(Codec(str(tmp_path / "other")), small)
+    with pytest.raises(WordsightError, match="another tokenizer"):
+        Codec(tokenizer="qgvae")
+
+
+def test_commands(cli, tmp_path):
+    write_video(tmp_path / "in.mp4", moving_square(6))
+    assert cli("compress", "in.mp4", "c.wsz")[0] == cli("decompress", "c.wsz", "out.mp4")[0] == 0
+    frames = Frames(tmp_path / "out.mp4")
+    assert (len(list(frames)), frames.size, frames.fps) == (6, (40, 24), 25)
+    assert cli("compress", "in.mp4", "in.mp4")[0] == 2
+    assert cli("decompress", "in.mp4", "no.png")[0] == 1
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["c.wsz", "in.mp4", "out.mp4"]

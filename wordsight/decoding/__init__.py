@@ -1,0 +1,1 @@
+"""Loops over the LLM: label scoring, text, PAR and PNAR."""

@@ -1,0 +1,192 @@
+"""Few-shot classification: by the LLM from words, by matching the eye's features, or by both."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_softmax, logsumexp
+
+from wordsight.decoding.models import Models
+from wordsight.decoding.results import Classification
+from wordsight.errors import UsageError, require_choice, require_range
+from wordsight.llm.meter import Usage, tallied
+from wordsight.media.examples import Example, checked_text
+from wordsight.media.text import composed
+from wordsight.prompting.choice import nearest_first
+from wordsight.prompting.lessons import LINES_FOR_A_LABEL, Line, lesson_lines, telling_words
+from wordsight.prompting.text import spoken_labels
+from wordsight.tokenizers.eyes.base import unit
+from wordsight.tokenizers.viewer import signatures
+from wordsight.tokenizers.words import Words, ranked_words
+
+METHODS = ("fused", "llm", "match")
+MAX_LABELS = 10_000
+# Fitted on the tuning classes (docs/results.md).
+_LIKENESS_SCALE, _EVEN_LIKENESS = 20, 0.28  # from a cosine to log-odds
+_NAME_WEIGHT = 0.7  # beside one example; it falls as examples are added
+_LLM_WEIGHT = 0.3
+_LLM_REACH = 6  # the LLM's say against a label is capped, since it can be very sure and wrong
+_CONTENT_FREE = ("N/A",)
+
+
+@dataclass(frozen=True)
+class ClassifyOptions:
+    method: str = "fused"
+    budget: int = 5  # words on a line of the prompt
+    max_examples: int = 30  # up to this many share one prompt; beyond it they are chosen for each query
+    shortlist: int = 10  # with more labels than this, the LLM sees only the best matches
+    list_labels: bool = False
+    repeats: int = 0
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        require_range("budget", self.budget, 1, 1000)
+        require_range("max_examples", self.max_examples, 1)
+        require_range("shortlist", self.shortlist, 2)
+        require_range("repeats", self.repeats, 0, 100)
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """The LLM's view of one query."""
+
+    labels: list[int]
+    scores: np.ndarray  # calibrated log-probabilities of those labels
+    words: Words
+    prompt: str
+
+
+class Classifier:
+    def __init__(
+        self,
+        models: Models,
+        examples: Sequence[Example],
+        labels: Sequence[str] | None,
+        options: ClassifyOptions,
+    ) -> None:
+        self._models, self._options = models, options
+        self.labels = _all_labels(examples, labels)
+        self._names = spoken_labels(self.labels)
+        self._seen = models.recall_examples([example.media for example in examples])
+        self._members: list[list[int]] = [[] for _ in self.labels]
+        places = {composed(label): index for index, label in enumerate(self.labels)}
+        for index, example in enumerate(examples):
+            self._members[places[composed(example.text)]].append(index)
+        self._counts = np.array([len(members) for members in self._members])
+        if examples:
+            self._signatures = signatures(models.eye, self._seen)
+            self._prototypes = unit(np.stack([self._signatures[members].sum(0) for members in self._members]))
+
+    def answer(self, features: np.ndarray) -> Classification:
+        if self._options.method == "match":
+            words = ranked_words(self._models.eye, features, self._options.budget, objects_only=True)
+            return self._result(self.match(features), words, "", True, Usage())
+        matched = self.match(features)
+        with tallied() as tally:
+            opinion = self.consult(features, matched)
+        scores = combine(matched, opinion, self._options.method)
+        return self._result(scores, opinion.words, opinion.prompt, self._models.llm.exact, tally.usage)
+
+    def match(self, features: np.ndarray) -> np.ndarray:
+        """Log-probabilities with no LLM, from likeness to each label's examples and the fit of its name."""
+        eye = self._models.eye
+        by_name = eye.match_names(features.mean(0, keepdims=True), self._names)[0]
+        if not self._seen:
+            return log_softmax(by_name)
+        by_likeness = _LIKENESS_SCALE * (self._prototypes @ signatures(eye, [features])[0] - _EVEN_LIKENESS)
+        # Beside examples a name can only count in favour: it may well mean nothing, like "batch 7".
+        with_examples = by_likeness + _NAME_WEIGHT / np.median(self._counts[self._counts > 0]) * by_name.clip(0, None)
+        return log_softmax(np.where(self._counts > 0, with_examples, by_name))
+
+    def consult(self, features: np.ndarray, matched: np.ndarray) -> Opinion:
+        options = self._options
+        ranked = ranked_words(self._models.eye, features, 6 * options.budget, objects_only=True).best_first()
+        if len(self.labels) <= options.shortlist and len(self._seen) <= options.max_examples:
+            labels, lines = list(range(len(self.labels))), self._shared_lines
+        else:
+            labels = self._shortlist(matched, ranked)
+            lines = self._nearest_lines(features, labels)
+        names = tuple(self._names[label] for label in labels)
+        shown = ranked.pick(telling_words(ranked, lines, options.budget))
+        prompt = self._render(lines, names, shown)
+        scores = self._models.llm.score([prompt], names)[0]
+        bias = self._models.bias(self._render(lines, names, _CONTENT_FREE), names)
+        return Opinion(labels, log_softmax(scores - bias), shown, prompt)
+
+    @cached_property
+    def _shared_lines(self) -> Sequence[Line]:
+        return self._lines(dict(enumerate(self._members)), LINES_FOR_A_LABEL)
+
+    def _nearest_lines(self, features: np.ndarray, labels: list[int]) -> Sequence[Line]:
+        """A prompt made for one query is read afresh, so it is kept to a third of the shared size."""
+        share = max(1, self._options.max_examples // 3 // len(labels))
+        likeness = self._signatures @ signatures(self._models.eye, [features])[0] if self._seen else np.zeros(0)
+        members = {label: self._members[label] for label in labels}
+        return self._lines({k: [own[i] for i in nearest_first(likeness[own], share)] for k, own in members.items()}, 1)
+
+    def _shortlist(self, matched: np.ndarray, ranked: Words) -> list[int]:
+        """The best matches; beyond the first five, only those with a real chance."""
+        best = nearest_first(matched, self._options.shortlist)
+        best = [label for rank, label in enumerate(best) if rank < 5 or matched[label] > -5]
+        if len(bare := np.flatnonzero(self._counts == 0)) > self._options.shortlist and self._models.llm.exact:
+            # The eye may know nothing of a name, so the LLM nominates two from all that have no example.
+            names = tuple(self._names[label] for label in bare)
+            scores = self._models.llm.score([self._models.render("name", words=ranked[: self._options.budget])], names)[
+                0
+            ]
+            scores -= self._models.bias(self._models.render("name", words=_CONTENT_FREE), names)
+            best += bare[nearest_first(scores, 2)].tolist()
+        return sorted(set(best))
+
+    def _lines(self, members: dict[int, list[int]], depth: int) -> Sequence[Line]:
+        eye, budget = self._models.eye, self._options.budget
+        described = {
+            self._names[label]: [
+                list(ranked_words(eye, self._seen[i], depth * budget, objects_only=True).best_first()) for i in own
+            ]
+            or [eye.related_words(self._names[label], depth * budget)]
+            for label, own in members.items()
+        }
+        names = list(described)
+        # Room is kept for the longest query and label, so that one prefix suits every query.
+        room = self._models.room(8 * budget + max(len(name.encode()) for name in names))
+        return room.fit(
+            lambda lines: self._render(lines, names, ()), lesson_lines(described, budget, depth), len(names)
+        )
+
+    def _render(self, lines: Sequence[Line], names: Sequence[str], words: Sequence[str]) -> str:
+        examples = [asdict(line) for line in reversed(lines)] * (1 + self._options.repeats)
+        listed = names if self._options.list_labels or self._models.llm.chat else ()
+        return self._models.render("classify", labels=listed, examples=examples, words=words)
+
+    def _result(self, scores: np.ndarray, words: Words, prompt: str, exact: bool, usage: Usage) -> Classification:
+        chances = np.exp(log_softmax(scores.astype(float)))
+        probabilities = {self.labels[index]: float(chances[index]) for index in nearest_first(chances)}
+        return Classification(next(iter(probabilities)), probabilities, words, prompt, exact, usage)
+
+
+def combine(matched: np.ndarray, opinion: Opinion, method: str) -> np.ndarray:
+    """The LLM shares out the probability of the labels that it saw. The others keep what matching gave them."""
+    inside = opinion.scores
+    if method == "fused":
+        inside = matched[opinion.labels] + _LLM_WEIGHT * np.maximum(opinion.scores, -_LLM_REACH)
+    scores = matched.astype(float)
+    scores[opinion.labels] = log_softmax(inside) + logsumexp(matched[opinion.labels])
+    return scores
+
+
+def _all_labels(examples: Sequence[Example], labels: Sequence[str] | None) -> list[str]:
+    if isinstance(labels, str):
+        raise UsageError("labels must be a list of labels, not one string.")
+    distinct: dict[str, str] = {}
+    for label in [
+        *(example.text for example in examples),
+        *(checked_text("label", label) for label in labels or ()),
+    ]:
+        distinct.setdefault(composed(label), label)
+    if not 2 <= len(distinct) <= MAX_LABELS:
+        raise UsageError(
+            f"classify needs 2 to {MAX_LABELS} labels, from examples, labels or both; it got {len(distinct)}."
+        )
+    return list(distinct.values())

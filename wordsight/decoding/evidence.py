@@ -1,0 +1,94 @@
+"""How a draft and the LLM's opinion are combined.
+
+At each position the clean code is taken to lie near one of the examples' codes. The LLM says which of
+them is likely, the draft says which of them fit, and the result is the code nearest to the
+mean that follows from both.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy.special import logsumexp
+
+from wordsight.decoding.progressive import Options
+from wordsight.tokenizers.base import Tokenizer
+
+_SURE = 0.9  # where the draft decides this much, the LLM is not asked
+
+
+def vectors_of(tokenizer: Tokenizer, codes: np.ndarray) -> np.ndarray:
+    with torch.no_grad():
+        return tokenizer.code_vectors(torch.tensor(codes, device=tokenizer.device)).float().cpu().numpy()
+
+
+def codes_of(tokenizer: Tokenizer, vectors: np.ndarray) -> np.ndarray:
+    return (
+        tokenizer.nearest_codes(torch.tensor(vectors[None], dtype=torch.float32, device=tokenizer.device))[0]
+        .cpu()
+        .numpy()
+    )
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays are (examples, tokens)."""
+
+    tokenizer: Tokenizer
+    draft: np.ndarray  # (tokens, dimensions): the vectors to start from
+    examples: np.ndarray
+    likelihood: np.ndarray  # in logs: of the draft, if the clean one is near this example's
+    trust: np.ndarray  # the weight that the draft then keeps against the example's
+
+    def options(self) -> list[Options]:
+        options = []
+        for position, rows in enumerate(self._distinct_rows()):
+            options.append(Options(self.examples[rows, position], self.likelihood[rows, position]))
+        return options
+
+    def best_fitting(self) -> np.ndarray:
+        return np.array([choice.codes[choice.evidence.argmax()] for choice in self.options()])
+
+    def vote(self) -> list[np.ndarray]:
+        """Beliefs with no LLM: each example has one vote."""
+        beliefs = []
+        for position, choice in enumerate(self.options()):
+            votes = np.log((self.examples[:, position] == choice.codes[:, None]).sum(1)) + choice.evidence
+            beliefs.append(np.exp(votes - logsumexp(votes)))
+        return beliefs
+
+    def estimate(self, beliefs: list[np.ndarray]) -> np.ndarray:
+        """Codes from beliefs about the first positions. The others stay as drafted."""
+        means, theirs = (
+            self.draft.copy(),
+            vectors_of(self.tokenizer, self.examples),
+        )
+        for position, (belief, rows) in enumerate(zip(beliefs, self._distinct_rows(), strict=False)):
+            pull = belief * (1 - self.trust[rows, position])
+            means[position] += pull @ (theirs[rows, position] - means[position])
+        return self.tokenizer.nearest_codes(torch.tensor(means[None], device=self.tokenizer.device))[0].cpu().numpy()
+
+    def _distinct_rows(self) -> list[np.ndarray]:
+        return [
+            likelihood.argmax(keepdims=True) if trust.min() >= _SURE else np.unique(codes, return_index=True)[1]
+            for codes, likelihood, trust in zip(self.examples.T, self.likelihood.T, self.trust.T, strict=True)
+        ]
+
+
+def from_draft(tokenizer: Tokenizer, draft: np.ndarray, doubt: np.ndarray, examples: np.ndarray) -> Evidence:
+    """`doubt` is how far each of the draft's vectors is expected to be off, as a variance."""
+    theirs = vectors_of(tokenizer, examples)
+    distances = np.square(theirs - draft).mean(-1)
+    # How far a clean code is expected to lie from the nearest example's.
+    spread = LOCAL * theirs.var(0).mean(-1) + FLOOR * np.square(theirs).mean()
+    total = DOUBT * doubt + spread
+    return Evidence(
+        tokenizer,
+        draft,
+        examples,
+        -SHARP * distances / total,
+        np.broadcast_to(spread / total, distances.shape),
+    )
+
+
+DOUBT, SHARP, LOCAL, FLOOR = 0.5, 2.0, 0.5, 0.1

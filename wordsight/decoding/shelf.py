@@ -1,0 +1,39 @@
+"""Example pictures at a tokenizer's size, each read and encoded once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from wordsight.media.clips import sample_frames
+from wordsight.media.examples import reading_examples
+from wordsight.media.sources import Media, fingerprint
+from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.pixels import to_tensor
+
+
+class ExampleShelf:
+    """What one tokenizer has made of every example it was shown."""
+
+    def __init__(self, tokenizer: Tokenizer) -> None:
+        self.tokenizer = tokenizer
+        self._pixels: dict[str, torch.Tensor] = {}
+        self._codes: dict[str, np.ndarray] = {}
+
+    def add(self, media: Sequence[Media]) -> list[str]:
+        """The keys under which these pictures are kept."""
+        side = self.tokenizer.side
+        with reading_examples():
+            keys = [fingerprint(item) for item in media]
+            for key, item in zip(keys, media, strict=True):
+                if key not in self._pixels:
+                    self._pixels[key] = to_tensor(sample_frames(item, 1, side), side)[0].half()
+        return keys
+
+    def pixels(self, keys: Sequence[str]) -> torch.Tensor:
+        return torch.stack([self._pixels[key] for key in keys]).float()
+
+    def codes(self, keys: Sequence[str]) -> np.ndarray:
+        if fresh := [key for key in dict.fromkeys(keys) if key not in self._codes]:
+            self._codes.update(zip(fresh, self.tokenizer.encode_squares(self.pixels(fresh)), strict=True))
+        return np.stack([self._codes[key] for key in keys])

@@ -1,0 +1,1 @@
+"""Trained models over codes: generators, and the entropy coder."""

@@ -1,0 +1,95 @@
+"""What every model over a tokenizer's codes has in common."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from pydantic import Field, PositiveInt
+
+from wordsight.checkpoints import StoredModel
+from wordsight.errors import WordsightError, require_choice, require_range
+from wordsight.settings import Settings
+from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.catalog import load_tokenizer
+
+_AT_ONCE = 32
+
+
+class PriorConfig(Settings):
+    tokenizer: str  # a shipped name or a checkpoint folder
+    # Training fills in the rest from the tokenizer.
+    tokenizer_identity: str = ""
+    tokens: PositiveInt = 1
+    codebook_size: PositiveInt = 2
+    latent: PositiveInt = 1
+
+
+class Prior(StoredModel):
+    def open_tokenizer(self, name: str | None = None) -> Tokenizer:
+        """The tokenizer that this was trained on; `name` says where, if it has moved."""
+        tokenizer = load_tokenizer(name or self.config.tokenizer)
+        if tokenizer.identity != self.config.tokenizer_identity:
+            raise WordsightError(f"This prior was trained on another tokenizer than {name or self.config.tokenizer}.")
+        return tokenizer
+
+
+class GeneratorConfig(PriorConfig):
+    labels: tuple[str, ...] = ()
+    width: int = Field(96, ge=4, multiple_of=4)
+    depth: int = Field(3, ge=1, le=96)
+    guidance: float = 2  # the default for sampling: 0 is none, and more follows the label more closely
+    temperature: float = Field(1, ge=0)
+
+    @property
+    def heads(self) -> int:
+        return self.width // 32 if self.width % 32 == 0 else 4
+
+
+class Generator(Prior):
+    """Makes codes for a label. The class after the last label means "any", which guidance steers away from."""
+
+    config: Any
+
+    def loss(self, codes: torch.Tensor, classes: torch.Tensor) -> torch.Tensor:
+        raise NotImplementedError
+
+    def generate(
+        self, classes: torch.Tensor, guidance: float, temperature: float, random: torch.Generator
+    ) -> torch.Tensor:
+        raise NotImplementedError
+
+    @torch.no_grad()
+    def sample(
+        self,
+        label: str | None,
+        count: int,
+        seed: int = 0,
+        guidance: float | None = None,
+        temperature: float | None = None,
+    ) -> np.ndarray:
+        """(count, tokens). With no label, the labels take turns."""
+        labels = self.config.labels
+        guidance = self.config.guidance if guidance is None else guidance
+        temperature = self.config.temperature if temperature is None else temperature
+        require_range("temperature", temperature, 0, 100)
+        require_range("guidance", guidance, 0, 100)
+        if label is not None:
+            require_choice("label", label, labels)
+        classes = torch.arange(count) % len(labels) if label is None else torch.full((count,), labels.index(label))
+        random = torch.Generator().manual_seed(seed)
+        parts = [self.generate(part.to(self.device), guidance, temperature, random) for part in classes.split(_AT_ONCE)]
+        return torch.cat(parts).cpu().numpy()
+
+    def guided(self, codes: torch.Tensor, classes: torch.Tensor, guidance: float, **options: Any) -> torch.Tensor:
+        """Logits with classifier-free guidance."""
+        logits = self(codes, classes, **options).log_softmax(-1)
+        if not guidance:
+            return logits
+        return logits + guidance * (
+            logits - self(codes, torch.full_like(classes, len(self.config.labels)), **options).log_softmax(-1)
+        )
+
+
+def gumbel(like: torch.Tensor, random: torch.Generator) -> torch.Tensor:
+    """Made on the CPU, so that a seed means the same on every device."""
+    return -torch.empty(like.shape).exponential_(generator=random).log().to(like.device)

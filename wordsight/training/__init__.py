@@ -1,0 +1,1 @@
+"""One trainer, the losses, and one recipe for each model."""

@@ -1,0 +1,124 @@
+"""Training data, read from disk batch by batch. A step's batch depends only on the seed and the step."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import torch
+from PIL import Image, ImageOps
+from pydantic import Field
+from torch.utils.data import DataLoader, Dataset, default_collate
+
+from wordsight.errors import MediaError, WordsightError
+from wordsight.media.examples import LABELLED, load_examples
+from wordsight.media.pictures import read_picture
+from wordsight.media.sources import Media
+from wordsight.settings import Settings
+from wordsight.tokenizers.pixels import to_tensor
+
+Batch = dict[str, torch.Tensor]
+log = logging.getLogger(__name__)
+_MAX_BAD_IN_A_ROW = 20
+
+
+class Samples(Dataset[Batch | WordsightError]):
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    def read(self, index: int, random: np.random.Generator) -> Batch:
+        raise NotImplementedError
+
+    def __getitem__(self, key: tuple[int, int]) -> Batch | WordsightError:
+        """One bad file must not end a long run, so the next one stands in for it."""
+        index, seed = key
+        for offset in range(_MAX_BAD_IN_A_ROW):
+            try:
+                return self.read((index + offset) % len(self), np.random.default_rng(seed))
+            except MediaError as error:
+                _warn_once(last := str(error))
+        # Returned, since an error raised in a loader's worker comes back wrapped in a traceback.
+        return WordsightError(f"Too many training files can't be read. The last was {last}")
+
+
+@lru_cache(1024)
+def _warn_once(message: str) -> None:
+    log.warning("Skipping %s", message)
+
+
+class TensorSamples(Samples):
+    """For what is small enough to hold, such as features or codes."""
+
+    def __init__(self, **columns: torch.Tensor) -> None:
+        self.columns = columns
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def read(self, index: int, random: np.random.Generator) -> Batch:
+        return {name: column[index] for name, column in self.columns.items()}
+
+
+class Augmentation(Settings):
+    flip: bool = True
+    min_crop: float = Field(1, gt=0, le=1)  # the smallest share of each side that a random crop keeps
+
+
+class PictureSamples(Samples):
+    def __init__(self, files: Sequence[Media], side: int, augmentation: Augmentation) -> None:
+        self.files, self.side, self.augmentation = files, side, augmentation
+
+    def __len__(self) -> int:
+        return len(self.files)
+
+    def read(self, index: int, random: np.random.Generator) -> Batch:
+        picture = read_picture(self.files[index], round(self.side / self.augmentation.min_crop))
+        return {
+            "pixels": augmented([picture], self.side, self.augmentation, random)[0],
+            "index": torch.tensor(index),
+        }
+
+
+def augmented(frames: Sequence[Image.Image], side: int, how: Augmentation, random: np.random.Generator) -> torch.Tensor:
+    """The same random crop and flip for every frame."""
+    share = random.uniform(how.min_crop, 1)
+    left, top = random.uniform(0, 1 - share, 2)
+    box = np.array([left, top, min(1, left + share), min(1, top + share)]) * (frames[0].size * 2)
+    frames = [frame.resize((side, side), Image.Resampling.BICUBIC, tuple(box)) for frame in frames]
+    return to_tensor([ImageOps.mirror(frame) for frame in frames] if how.flip and random.random() < 0.5 else frames)
+
+
+def labelled_files(data: Path) -> tuple[list[Media], torch.Tensor, tuple[str, ...]]:
+    """The files, each one's class, and the classes' names."""
+    examples = load_examples(data, LABELLED)
+    labels = tuple(sorted({example.text for example in examples}))
+    return (
+        [example.media for example in examples],
+        torch.tensor([labels.index(e.text) for e in examples]),
+        labels,
+    )
+
+
+def batches(
+    samples: Samples, size: int, seed: int, first_step: int, rank: int, world: int, workers: int
+) -> Iterator[Batch]:
+    @lru_cache(2)
+    def order(epoch: int) -> np.ndarray:
+        return np.random.default_rng([seed, epoch]).permutation(len(samples))
+
+    def keys() -> Iterator[list[tuple[int, int]]]:
+        for step in count(first_step):
+            start = (step * world + rank) * size
+            places = [(divmod(n, len(samples)), n) for n in range(start, start + size)]
+            yield [(int(order(epoch)[place]), seed << 48 | n) for (epoch, place), n in places]
+
+    for batch in DataLoader(samples, batch_sampler=keys(), num_workers=workers, collate_fn=_collate):
+        if isinstance(batch, WordsightError):
+            raise batch
+        yield batch
+
+
+def _collate(items: list[Batch | WordsightError]) -> Batch | WordsightError:
+    return next((item for item in items if isinstance(item, WordsightError)), None) or default_collate(items)

@@ -1,0 +1,57 @@
+"""What the trainer needs to know about a model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import torch
+from PIL import Image
+from torch import nn
+
+from wordsight.checkpoints import StoredModel
+from wordsight.media.output import contact_sheet
+from wordsight.settings import Settings
+from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.pixels import to_pictures
+from wordsight.training.data import Batch, Samples
+
+Losses = dict[str, torch.Tensor]
+
+
+@dataclass(frozen=True)
+class Moment:
+    step: int
+    progress: float  # from 0 to 1 over the run
+
+
+class Recipe(nn.Module):
+    """Holds the model and whatever else is trained beside it, such as a critic."""
+
+    model_type: ClassVar[type[StoredModel]]
+    options_type: ClassVar[type[Settings]]
+    model: Any
+    samples: Samples
+
+    def __init__(self, config: Any, options: Any, data: Path) -> None:
+        super().__init__()
+        self.options = options
+
+    def forward(self, batch: Batch, moment: Moment) -> Losses:
+        """Weighted terms, which the trainer logs and adds up."""
+        raise NotImplementedError
+
+    def after_step(self, moment: Moment) -> None:
+        """For changes that no gradient makes."""
+
+    def sheet(self, model: Any, batch: Batch) -> Image.Image | None:
+        """A picture of how well `model`, the average of the weights so far, is doing."""
+        return None
+
+
+def reconstruction_sheet(model: Tokenizer, pixels: torch.Tensor) -> Image.Image:
+    codes = model.encode_squares(pixels[:12])
+    rows = {
+        "original": pixels[:12],
+        **{f"{end} tokens": model.decode_squares(codes[:, :end]) for end in model.layer_ends},
+    }
+    return contact_sheet([(title, to_pictures(row)) for title, row in rows.items()])

@@ -1,0 +1,109 @@
+"""Training the tokenizers that are plain quantized autoencoders: BSQ-ViT, QG-VAE and the VQ-VAE."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from PIL import Image
+from pydantic import Field, NonNegativeFloat, PositiveInt
+
+from wordsight.errors import WordsightError
+from wordsight.media.examples import distinct_media
+from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.bsq import BsqConfig, BsqVit
+from wordsight.tokenizers.qgvae import QgVae
+from wordsight.tokenizers.quantizers import Quantized
+from wordsight.tokenizers.vqvae import VqVae
+from wordsight.training.clips import ClipSamples, Mixed
+from wordsight.training.data import Augmentation, Batch, PictureSamples
+from wordsight.training.losses import AppearanceLoss, AppearanceOptions
+from wordsight.training.recipe import Losses, Moment, Recipe, reconstruction_sheet
+
+
+class AutoencoderOptions(AppearanceOptions):
+    commitment: NonNegativeFloat = 0.1
+    entropy: NonNegativeFloat = 0.003  # for binary quantizers
+
+
+class AutoencoderRecipe(Recipe):
+    model_type: Any = VqVae
+    options_type = AutoencoderOptions
+
+    def __init__(self, config: Any, options: AutoencoderOptions, data: Path) -> None:
+        super().__init__(config, options, data)
+        self.model = self.model_type(config)
+        self.samples = PictureSamples(distinct_media(data), config.side, options)
+        self.appearance = AppearanceLoss(options)
+
+    def forward(self, batch: Batch, moment: Moment) -> Losses:
+        return self.round_trip(batch["pixels"], moment)[1]
+
+    def round_trip(self, pixels: torch.Tensor, moment: Moment) -> tuple[Quantized, Losses]:
+        quantized = self.model.quantize(pixels)
+        made = self.model.render(quantized.vectors)
+        losses = self.appearance(
+            made.flatten(0, -4), pixels.flatten(0, -4), moment.progress
+        )  # a clip is judged frame by frame
+        return quantized, losses | {name: getattr(self.options, name) * loss for name, loss in quantized.losses.items()}
+
+    def sheet(self, model: Tokenizer, batch: Batch) -> Image.Image:
+        return reconstruction_sheet(model, batch["pixels"])
+
+
+class BsqOptions(AutoencoderOptions):
+    clips: str | None = None  # a folder of clips to mix with the pictures
+    clip_crop: float = Field(0.4, gt=0, le=1)  # min_crop for the clips
+    clip_every: PositiveInt = 4  # one step in this many is on clips
+
+
+class BsqRecipe(AutoencoderRecipe):
+    model_type = BsqVit
+    options_type = BsqOptions
+
+    def __init__(self, config: BsqConfig, options: BsqOptions, data: Path) -> None:
+        super().__init__(config, options, data)
+        if (config.frames > 1) != bool(options.clips):
+            raise WordsightError("A video model needs both model.frames above 1 and options.clips, a folder of clips.")
+        if options.clips:
+            cropping = Augmentation(flip=options.flip, min_crop=options.clip_crop)
+            self.samples = Mixed(
+                self.samples, ClipSamples(distinct_media(options.clips), config.side, config.frames, cropping)
+            )
+
+    def forward(self, batch: Batch, moment: Moment) -> Losses:
+        if "clip" in batch and moment.step % self.options.clip_every == 0:
+            clips = batch["clip"]
+            return self.round_trip(clips[: -(-len(clips) // clips.shape[1])], moment)[
+                1
+            ]  # as many frames as a step on pictures
+        return self.round_trip(batch["pixels"][:, None], moment)[1]
+
+
+class QgOptions(AutoencoderOptions):
+    reset_every: PositiveInt = 100  # steps
+    ordered: NonNegativeFloat = 0  # the weight of decoding from the first tokens alone, on every third step
+
+
+class QgRecipe(AutoencoderRecipe):
+    model_type = QgVae
+    options_type = QgOptions
+
+    def forward(self, batch: Batch, moment: Moment) -> Losses:
+        quantized, losses = self.round_trip(batch["pixels"], moment)
+        if self.options.ordered and moment.step % 3 == 0:
+            vectors = quantized.vectors
+            # Short prefixes are drawn more often, since each of their tokens matters more.
+            lengths = self.model.tokens ** torch.rand(len(vectors), 1, 1, device=vectors.device)
+            kept = torch.arange(1, self.model.tokens + 1, device=vectors.device)[:, None] <= lengths
+            losses["ordered"] = self.options.ordered * F.mse_loss(
+                self.model.render(vectors * kept).float(), batch["pixels"]
+            )
+        return losses
+
+    def after_step(self, moment: Moment) -> None:
+        self.model.quantizer.note_gradients()
+        if (
+            moment.step + 1
+        ) % self.options.reset_every == 0 and moment.progress < 0.9:  # the last moves need time to settle
+            self.model.quantizer.reset_unused(moment.step)

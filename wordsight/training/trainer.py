@@ -1,0 +1,171 @@
+"""The one training loop, on Accelerate."""
+
+import math
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import torch
+from accelerate import Accelerator, DistributedDataParallelKwargs
+from accelerate.utils import send_to_device
+from torch import nn
+from torch.optim.swa_utils import AveragedModel
+
+from wordsight.errors import WordsightError
+from wordsight.hardware import best_device
+from wordsight.media.output import save_media
+from wordsight.settings import parse_settings
+from wordsight.storage import digest, sole_writer
+from wordsight.training.data import Batch, batches
+from wordsight.training.journal import Journal
+from wordsight.training.plan import Plan, Schedule
+from wordsight.training.recipe import Moment, Recipe
+from wordsight.training.state import STATE_FILE, Position, load_state, save_state
+
+
+def train(plan: Plan, data: Path, out: Path, resume: bool = False) -> Position:
+    if not resume and any((out / name).exists() for name in (STATE_FILE, "config.json")):
+        raise WordsightError(f"{out} already holds a model. Pass --resume to carry on, or choose another --out.")
+    if (out / "config.json").exists() and not (out / STATE_FILE).exists():
+        raise WordsightError(f"{out} holds a model but no {STATE_FILE}, so there is nothing to resume.")
+    accelerator = Accelerator(
+        cpu=best_device().type == "cpu",
+        mixed_precision=plan.train.precision,
+        kwargs_handlers=[DistributedDataParallelKwargs(find_unused_parameters=True)],
+    )
+    with ExitStack() as stack:
+        if accelerator.is_main_process:
+            stack.enter_context(sole_writer(out))
+        with accelerator.main_process_first():  # the others then find its caches filled
+            recipe = build_recipe(plan, data)
+        trainer = Trainer(recipe, plan, out, accelerator)
+        trainer.run()
+    accelerator.end_training()
+    return trainer.position
+
+
+def build_recipe(plan: Plan, data: Path) -> Recipe:
+    kind = plan.recipe_type()
+    config = parse_settings(kind.model_type.config_type, plan.model, "[model]")
+    options = parse_settings(kind.options_type, plan.options, "[options]")
+    torch.manual_seed(plan.train.seed)
+    recipe: Recipe = kind(config, options, data)
+    if plan.start_from:
+        recipe.model.inherit(plan.start_from)
+    return recipe
+
+
+def learning_rate(schedule: Schedule, progress: float) -> float:
+    """A linear warm-up, then a cosine down to a hundredth of the peak."""
+    if progress < schedule.warmup:
+        return schedule.learning_rate * max(0.01, progress / schedule.warmup)
+    cosine = (1 + math.cos(math.pi * (progress - schedule.warmup) / (1 - schedule.warmup))) / 2
+    return schedule.learning_rate * (0.01 + 0.99 * cosine)
+
+
+class Trainer:
+    def __init__(self, recipe: Recipe, plan: Plan, out: Path, accelerator: Accelerator) -> None:
+        self.recipe, self.schedule, self.out, self.accelerator = recipe, plan.train, out, accelerator
+        recipe.to(accelerator.device)
+        self.average = AveragedModel(recipe.model, multi_avg_fn=self._blend).eval()
+        self.weights = nn.ModuleDict({"recipe": recipe, "average": self.average})
+        trained = [weight for weight in recipe.parameters() if weight.requires_grad]
+        groups = [
+            {"params": [weight for weight in trained if weight.ndim > 1]},
+            {"params": [weight for weight in trained if weight.ndim <= 1], "weight_decay": 0},
+        ]
+        self.optimizer = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=plan.train.weight_decay, fused=True)
+        self.design = {
+            "recipe": plan.recipe,
+            "model": digest(recipe.model.config.model_dump(exclude_defaults=True)),
+            "set of options": digest(recipe.options.model_dump(exclude_defaults=True)),
+            "number of training files": len(recipe.samples),
+        }
+        resuming = (out / STATE_FILE).exists()
+        self.position = load_state(out, self.weights, self.optimizer, self.design) if resuming else Position()
+        self.wrapped, self.stepper = accelerator.prepare(recipe.train(), self.optimizer)
+        self.journal = Journal(out, self.position.step) if accelerator.is_main_process else None
+
+    def run(self) -> None:
+        schedule, position, accelerator = self.schedule, self.position, self.accelerator
+        rank, world = accelerator.process_index, accelerator.num_processes
+        stream = batches(
+            self.recipe.samples, schedule.batch, schedule.seed, position.step, rank, world, schedule.workers
+        )
+        batch = shown = send_to_device(next(stream), accelerator.device)
+        started, saved_at = time.monotonic() - position.seconds, position.seconds
+        with self.journal.bar if self.journal else ExitStack():
+            while (progress := self._progress()) < 1:
+                metrics = self._step(batch, Moment(position.step, progress))
+                position.step += 1
+                position.seconds = self._agreed(time.monotonic() - started)
+                if self.journal:
+                    self.journal.record(position, self._progress(), metrics)
+                if position.seconds - saved_at >= schedule.checkpoint_seconds:
+                    self._save(shown)
+                    saved_at = position.seconds
+                batch = send_to_device(next(stream), accelerator.device)
+            self._save(shown)
+
+    def _step(self, batch: Batch, moment: Moment) -> dict[str, float]:
+        accelerator = self.accelerator
+        torch.manual_seed(
+            self.schedule.seed + 7919 * (moment.step * accelerator.num_processes + accelerator.process_index)
+        )
+        rate = learning_rate(self.schedule, moment.progress)
+        for group in self.optimizer.param_groups:
+            group["lr"] = rate
+        losses = self.wrapped(batch, moment)
+        total = sum(losses.values())
+        if not math.isfinite(self._agreed(total.item())):
+            raise self._diverged()
+        accelerator.backward(total)
+        accelerator.clip_grad_norm_(self.recipe.parameters(), 1.0)
+        self.stepper.step()
+        self.recipe.after_step(moment)
+        self.stepper.zero_grad()
+        self.average.update_parameters(self.recipe.model)
+        return {
+            "loss": total.item(),
+            **{name: loss.item() for name, loss in losses.items()},
+            "learning_rate": rate,
+        }
+
+    def _save(self, shown: Batch) -> None:
+        # Models are stored in half precision, so that is where their weights must be finite.
+        if not all(
+            tensor.half().isfinite().all()
+            for tensor in self.recipe.model.state_dict().values()
+            if tensor.is_floating_point()
+        ):
+            raise self._diverged()
+        if not self.journal:
+            return
+        self.journal.flush(self.position)
+        save_state(self.out, self.weights, self.optimizer, self.position, self.design)
+        self.average.module.save(self.out)
+        with torch.no_grad():
+            if sheet := self.recipe.sheet(self.average.module, shown):
+                save_media(sheet, self.out / "sheets" / f"step-{self.position.step:07}.png")
+
+    def _progress(self) -> float:
+        by_steps = self.position.step / (self.schedule.steps or math.inf)
+        return max(by_steps, self.position.seconds / 60 / (self.schedule.minutes or math.inf))
+
+    def _agreed(self, value: float) -> float:
+        """The mean over all processes, so that they stop, save and fail at the same step."""
+        if self.accelerator.num_processes == 1:
+            return value
+        return float(self.accelerator.reduce(torch.tensor(value, device=self.accelerator.device), "mean"))
+
+    def _blend(self, averages: list[torch.Tensor], weights: list[torch.Tensor], count: torch.Tensor) -> None:
+        decay = min(self.schedule.ema, int(count) / (int(count) + 9))  # the random start is soon forgotten
+        for average, weight in zip(averages, weights, strict=True):
+            average.lerp_(weight, 1 - decay)
+
+    def _diverged(self) -> WordsightError:
+        kept = f"The last good checkpoint is in {self.out}" if (self.out / STATE_FILE).exists() else "Nothing was saved"
+        return WordsightError(
+            f"Training stopped at step {self.position.step}: the loss or the weights became NaN or infinite. "
+            f"{kept}. Try --resume with a lower train.learning_rate."
+        )
