@@ -1,0 +1,96 @@
+import json
+
+import pytest
+
+from tests.support.shapes import write_shapes
+from wordsight import WordsightError
+from wordsight.decoding.models import Models
+from wordsight.evaluation import fewshot
+
+
+@pytest.fixture(scope="module")
+def tests(tmp_path_factory):
+    return write_shapes(tmp_path_factory.mktemp("tests"), each=2, seed=1)
+
+
+def figures(cli, *arguments):
+    code, output, errors = cli("eval", *arguments, "--json")
+    assert code == 0, errors
+    return {(figure["method"], figure["metric"]): figure["value"] for figure in json.loads(output)["figures"]}
+
+
+def test_few_shot_on_real_photos(cli, data, tmp_path):
+    found = figures(cli, "fewshot", data / "caltech", "--episodes", 3, "--queries", 3)
+    assert found["llm", "accuracy %"] > 60
+    assert found["fused", "accuracy %"] > 85
+    assert len(json.loads((tmp_path / "fewshot.json").read_text())["items"]) == 3
+
+
+def test_few_shot_switches_reach_the_prompt(cli, hosted, shapes):
+    switches = [
+        "--invented-names",
+        "--repeats",
+        1,
+        "--budget",
+        2,
+        "--ways",
+        2,
+        "--episodes",
+        1,
+        "--queries",
+        1,
+    ]
+    code, output, _ = cli("eval", "fewshot", shapes, *switches, "--llm", "openai:modern")
+    assert code == 0
+    assert all(method in output for method in ("llm", "match", "fused"))
+    lines = [line for line in hosted.requests[0]["messages"][0]["content"].splitlines() if " -> " in line]
+    assert lines[:8] == lines[8:]
+    assert not {line.split(" -> ")[1] for line in lines} & {"circle", "square", "triangle"}
+    assert {line.count(",") for line in lines} == {1}
+
+
+def test_episodes_are_seeded_and_no_query_is_an_example(agent, shapes, monkeypatch):
+    seen = []
+    recall = agent._models.viewer.recall
+    monkeypatch.setattr(agent._models.viewer, "recall", lambda media: seen.append(set(media)) or recall(media))
+    protocol = fewshot.FewShot(agent._models, fewshot.FewShotSettings(data=str(shapes), ways=2, shots=4, queries=3))
+    protocol.measure(0), protocol.measure(0)
+    examples, queries, *again = seen
+    assert (len(examples), len(queries), examples & queries) == (8, 4, set())
+    assert again == [examples, queries]
+
+
+def test_too_little_data_is_explained(shapes):
+    with pytest.raises(WordsightError, match="3 classes, too few for 5-way"):
+        fewshot.FewShot(Models(), fewshot.FewShotSettings(data=str(shapes)))
+
+
+def test_captions_and_questions_stand_beside_their_baselines(cli, shapes, tests, tmp_path):
+    for name, folder in (("train", shapes), ("test", tests)):
+        rows = [
+            f"{path},A dark {path.parent.name} on white,What shape?,{path.parent.name}"
+            for path in folder.glob("*/*.png")
+        ]
+        (tmp_path / f"{name}.csv").write_text("\n".join(["image,caption,question,answer", *rows]))
+    found = figures(cli, "caption", "test.csv", "--examples", "train.csv", "--limit", 4, "--samples", 1)
+    assert found["nearest caption", "CIDEr"] > found["llm without the picture", "CIDEr"]
+    found = figures(cli, "vqa", "test.csv", "--examples", "train.csv")
+    assert found["llm", "exact match %"] > found["most common answer", "exact match %"] == pytest.approx(100 / 3)
+    assert "both a test item and an example" in cli("eval", "vqa", "test.csv", "--examples", "test.csv")[2]
+
+
+def test_picture_protocols_write_figures_and_sheets(cli, hosted, shapes, tests, tmp_path):
+    found = figures(cli, "reconstruct", tests, "--size", 64)
+    assert found["341 tokens", "PSNR"] > found["1 tokens", "PSNR"]
+    shared = ["--examples", shapes, "--tokenizer", "qgvae", "--llm", "openai:modern"]
+    found = figures(cli, "draw", tests, *shared, "--each", 1, "--judge-steps", 30)
+    assert found["an example's round trip", "copies %"] == 100
+    assert found["real pictures", "right %"] > 60
+    restoring = ["restore", tests, *shared, "--damage", "shift", "--limit", 2]
+    blind, oracle = figures(cli, *restoring), figures(cli, *restoring, "--protocol", "oracle")
+    assert blind["draft", "PSNR"] > blind["round trip", "PSNR"]
+    assert oracle["vote", "PSNR"] > oracle["independent positions", "PSNR"]
+    found = figures(cli, "compress", tests, "--limit", 2)
+    assert found["BSQ-ViT raw codes", "bits a pixel"] == 18 / 16
+    assert found["H.264, 12", "PSNR"] > found["H.264, 44", "PSNR"]
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"reconstruct", "draw", "restore", "compress"}

@@ -1,0 +1,28 @@
+"""The `wordsight` command."""
+
+import logging
+import sys
+
+from wordsight.app.cli import app
+from wordsight.app.cli.printing import say
+from wordsight.errors import UsageError, WordsightError
+from wordsight.ui.command import commands
+
+app.add_typer(commands)
+
+
+def main() -> None:
+    logging.getLogger("wordsight").addHandler(logging.StreamHandler())
+    logging.getLogger("wordsight").propagate = False
+    try:
+        app(prog_name="wordsight")
+    except WordsightError as error:
+        say(f"Error: {error}", error=True)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        say(f"Error: {error.filename or 'output'}: {error.strerror or error}.", error=True)
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The Agent, the command line and the experiment runner."""

@@ -1,0 +1,99 @@
+"""Flags that many commands share."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from wordsight.errors import UsageError
+
+if TYPE_CHECKING:
+    from wordsight.app.agent import Agent
+
+Inputs = Annotated[list[Path], Argument(metavar="FILE_OR_FOLDER...", help="Pictures and clips.", readable=False)]
+AsJson = Annotated[bool, Option("--json", help="Print a JSON line for each input.")]
+ShowPrompt = Annotated[bool, Option("--show-prompt", help="Also print the words, the prompt and the cost.")]
+TokenizerName = Annotated[str, Option("--tokenizer", help="A shipped name or a checkpoint folder.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+Budget = Annotated[int | None, Option(min=1, help="How many words describe a picture.")]
+ModelFlags = dict[str, Any]
+
+
+def _flag(description: str, *names: str) -> Any:
+    return Option(*names, help=description, rich_help_panel="Models")
+
+
+def _model_flags(
+    llm: Annotated[str, _flag("embedded, a .gguf file, hf:ID_OR_FOLDER, openai:MODEL or a server's URL.")] = "embedded",
+    model: Annotated[str | None, _flag("Which of a server's models.")] = None,
+    eye: Annotated[str, _flag("embedded, embedded:WORD_HEAD or clip:ARCH/PRETRAINED_OR_FILE.")] = "embedded",
+    lexicon: Annotated[str | None, _flag("A CLIP eye's words: a word list, or an LLM's vocabulary.")] = None,
+    chat: Annotated[
+        bool | None, _flag("Prompt form. By default, chat if the model has a template.", "--chat/--base")
+    ] = None,
+    context: Annotated[int | None, _flag("Context size in tokens, where the engine states none.")] = None,
+    parallel: Annotated[int | None, _flag("Requests to a server at once; 8 by default.")] = None,
+    timeout: Annotated[float | None, _flag("Seconds to wait for a server's reply; 120 by default.")] = None,
+    max_calls: Annotated[int | None, _flag("Stop before the LLM is called more often than this.")] = None,
+    cache: Annotated[Path | None, _flag("Keep the LLM's replies in this folder, and reuse them.")] = None,
+    template: Annotated[list[str] | None, _flag("Replace a prompt template, as NAME=FILE.")] = None,
+) -> None:
+    """Only its signature is used."""
+
+
+def with_model_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the flags above to a command, which gets those that were given as `flags`."""
+    shared = inspect.signature(_model_flags).parameters
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "flags"]
+
+    def run(**arguments: Any) -> None:
+        flags = given(**{name: arguments.pop(name) for name in shared})
+        if pairs := flags.pop("template", None):
+            if not all("=" in pair for pair in pairs):
+                raise UsageError("Write --template as NAME=FILE, such as classify=mine.j2.")
+            flags["templates"] = dict(pair.split("=", 1) for pair in pairs)
+        command(flags=flags, **arguments)
+
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    return with_parameters(run, [*own, *shared.values()])
+
+
+def with_parameters(function: Callable[..., None], parameters: list[inspect.Parameter]) -> Callable[..., None]:
+    """Makes Typer see these parameters on a function that takes `**arguments`."""
+    function.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return function
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Leaves out what was not given, so that each default is stated in one place only."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def open_agent(flags: ModelFlags) -> "Agent":
+    from wordsight.app.agent import Agent
+
+    return Agent(**flags)
+
+
+def comma_list(text: str | None) -> list[str] | None:
+    """Split as a CSV row, so that an entry with a comma can be quoted."""
+    import csv
+
+    return (
+        None
+        if text is None
+        else [cell.strip() for row in csv.reader([text], skipinitialspace=True) for cell in row if cell.strip()]
+    )
+
+
+def refuse_overwrite(out: Path, *inputs: Path | None) -> None:
+    for path in inputs:
+        if path and path.exists() and out.exists() and out.samefile(path):
+            raise UsageError(f"{out} is an input of this command. Choose another name for the output.")
+
+
+def numbered(out: Path, count: int) -> list[Path]:
+    return [out] if count == 1 else [out.with_stem(f"{out.stem}-{number + 1}") for number in range(count)]

@@ -1,0 +1,166 @@
+"""Commands that turn pictures into text."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from wordsight.app.cli.options import (
+    AsJson,
+    Budget,
+    Inputs,
+    ModelFlags,
+    Seed,
+    ShowPrompt,
+    comma_list,
+    given,
+    open_agent,
+    with_model_flags,
+)
+from wordsight.app.cli.printing import answer_each, details, say
+from wordsight.errors import UsageError
+
+commands = Typer()
+
+
+class Method(StrEnum):
+    fused = "fused"
+    llm = "llm"
+    match = "match"
+
+
+@commands.command()
+@with_model_flags
+def demo(flags: ModelFlags) -> None:
+    """Classify real photos, and show the words, the prompt and the probabilities."""
+    from wordsight.app.samples import sample_classes, sample_file
+
+    def show(result: Any) -> None:
+        say(f"Words: {', '.join(result.words)}")
+        for label, chance in result.probabilities.items():
+            say(f"  {label:<10} {chance:6.1%} {'█' * round(30 * chance)}")
+
+    with open_agent(flags) as agent:
+        say("Three examples, one photo each: cheetah.jpg, lion.jpg and tower.jpg. What is cheetah1.jpg?\n")
+        result = agent.classify(sample_file("cheetah1.jpg"), sample_classes())
+        say(f"The prompt:\n{result.prompt}\n")
+        show(result)
+        say("\nNo examples, only names. What is tower.jpg?\n")
+        show(agent.classify(sample_file("tower.jpg"), labels=["animal", "building", "food"]))
+    say("\nNow try your own: wordsight classify photo.jpg --examples my_classes/")
+
+
+@commands.command()
+@with_model_flags
+def words(
+    flags: ModelFlags,
+    inputs: Inputs,
+    budget: Budget = None,
+    pyramid: Annotated[
+        bool, Option("--pyramid", help="A word for the whole, each quarter and each sixteenth.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Describe pictures and clips in words."""
+    with open_agent(flags) as agent:
+        answer_each(inputs, lambda batch: agent.words(batch, budget, pyramid=pyramid), as_json, ", ".join)
+
+
+@commands.command()
+@with_model_flags
+def classify(
+    flags: ModelFlags,
+    inputs: Inputs,
+    examples: Annotated[Path | None, Option(help="A folder of class folders, or a table with image and label.")] = None,
+    labels: Annotated[str | None, Option(help="Labels that need no examples, separated by commas.")] = None,
+    method: Annotated[Method, Option(help="llm sees only words; match uses no LLM; fused uses both.")] = Method.fused,
+    budget: Budget = None,
+    max_examples: Annotated[int | None, Option(help="With more than this, examples are chosen for each query.")] = None,
+    shortlist: Annotated[int | None, Option(help="With more labels than this, the LLM sees the best matches.")] = None,
+    show_prompt: ShowPrompt = False,
+    as_json: AsJson = False,
+) -> None:
+    """Choose a label for each picture or clip."""
+    if examples is None and labels is None:
+        raise UsageError("Give --examples, --labels or both.")
+    from wordsight.media.examples import LABELLED, load_examples
+
+    shown = examples and load_examples(examples, LABELLED)
+    options = given(
+        labels=comma_list(labels),
+        method=method.value,
+        budget=budget,
+        max_examples=max_examples,
+        shortlist=shortlist,
+    )
+
+    def describe(result: Any) -> str:
+        chance = f"{'' if result.exact else 'about '}{result.probabilities[result.label]:.0%}"
+        return f"{result.label} ({chance}){details(result, show_prompt)}"
+
+    with open_agent(flags) as agent:
+        answer_each(inputs, lambda batch: agent.classify(batch, shown, **options), as_json, describe)
+
+
+@commands.command()
+@with_model_flags
+def caption(
+    flags: ModelFlags,
+    inputs: Inputs,
+    examples: Annotated[Path | None, Option(help="A table with image and caption.")] = None,
+    samples: Annotated[int | None, Option(help="Write this many captions, and keep the best.")] = None,
+    budget: Budget = None,
+    seed: Seed = 0,
+    show_prompt: ShowPrompt = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a sentence about each picture or clip."""
+    from wordsight.media.examples import CAPTIONED, load_examples
+
+    shown, options = (
+        examples and load_examples(examples, CAPTIONED),
+        given(samples=samples, budget=budget, seed=seed),
+    )
+    with open_agent(flags) as agent:
+        answer_each(
+            inputs,
+            lambda batch: agent.caption(batch, shown, **options),
+            as_json,
+            lambda r: r.text + details(r, show_prompt),
+        )
+
+
+@commands.command()
+@with_model_flags
+def ask(
+    flags: ModelFlags,
+    inputs: Annotated[
+        list[str],
+        Argument(metavar="FILE_OR_FOLDER... QUESTION", help="Pictures and clips, then the question."),
+    ],
+    question: Annotated[str | None, Option(help="The question, if it is not the last argument.")] = None,
+    examples: Annotated[Path | None, Option(help="A table with image, question and answer.")] = None,
+    choices: Annotated[str | None, Option(help="The allowed answers, separated by commas.")] = None,
+    budget: Budget = None,
+    show_prompt: ShowPrompt = False,
+    as_json: AsJson = False,
+) -> None:
+    """Answer a question about each picture or clip."""
+    *files, asked = inputs if question is None else [*inputs, question]
+    if not files:
+        raise UsageError('Give a picture and a question: wordsight ask photo.jpg "What is this?"')
+    from wordsight.media.examples import ANSWERED, load_examples
+
+    shown, options = (
+        examples and load_examples(examples, ANSWERED),
+        given(choices=comma_list(choices), budget=budget),
+    )
+    with open_agent(flags) as agent:
+        paths = list(map(Path, files))
+        answer_each(
+            paths,
+            lambda batch: agent.ask(batch, asked, shown, **options),
+            as_json,
+            lambda r: r.text + details(r, show_prompt),
+        )

@@ -1,0 +1,121 @@
+"""Commands for tokenizers, lexicons and training."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from wordsight.app.cli.options import ModelFlags, TokenizerName, refuse_overwrite, with_model_flags
+from wordsight.app.cli.printing import say
+from wordsight.errors import UsageError
+
+commands = Typer()
+
+
+@commands.command()
+def encode(
+    media: Annotated[Path, Argument(help="A picture or a clip.")],
+    tokenizer: TokenizerName = "photos",
+    out: Annotated[Path | None, Option(help="A text file; without it, standard output.")] = None,
+) -> None:
+    """Write a picture or a clip as words."""
+    from wordsight.storage import write_file
+    from wordsight.tokenizers.catalog import load_tokenizer
+    from wordsight.tokenizers.codefile import format_codes
+
+    model = load_tokenizer(tokenizer)
+    text = format_codes(model.encode(media), model, tokenizer)
+    if out:
+        refuse_overwrite(out, media)
+        write_file(out, text)
+    else:
+        say(text.rstrip("\n"))
+
+
+@commands.command()
+def decode(
+    codes: Annotated[Path, Argument(help="The text that `encode` wrote.")],
+    out: Annotated[Path, Option(help="A picture, or for a clip a video or an animation.")] = Path("decoded.png"),
+    tokenizer: Annotated[str | None, Option(help="By default, the one that the file names.")] = None,
+    layers: Annotated[int | None, Option(help="Use only this many layers, coarsest first.")] = None,
+    tokens: Annotated[int | None, Option(help="Use only the first tokens of an ordered tokenizer.")] = None,
+    influence: Annotated[bool, Option("--influence", help="Instead, map the region that each token affects.")] = False,
+) -> None:
+    """Turn the text from `encode` back into the picture or clip."""
+    from wordsight.media.clips import DEFAULT_FPS
+    from wordsight.media.output import save_media
+    from wordsight.tokenizers.codefile import read_codes
+    from wordsight.tokenizers.influence import influence_sheet
+
+    refuse_overwrite(out, codes)
+    values, model = read_codes(codes, tokenizer)
+    frames = model.decode_frames(values, layers, tokens)
+    save_media(influence_sheet(model, values) if influence else frames, out, values.fps or DEFAULT_FPS)
+    say(str(out))
+
+
+@commands.command()
+def train(
+    plan: Annotated[str, Argument(metavar="PRESET_OR_TOML", help="docs/training.md lists the presets.")],
+    data: Annotated[Path, Option(help="A folder or a table.")],
+    out: Annotated[Path, Option(help="The checkpoint folder.")],
+    minutes: Annotated[float | None, Option(help="The time budget.")] = None,
+    steps: Annotated[int | None, Option(help="The step budget.")] = None,
+    overrides: Annotated[list[str] | None, Option("--set", help="Change a setting, such as train.batch=8.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Carry on from the last whole checkpoint.")] = False,
+) -> None:
+    """Train a tokenizer, a prior or a word head."""
+    from wordsight.training.plan import load_plan
+
+    loaded = load_plan(plan, overrides or [], steps, minutes)
+    from wordsight.training.trainer import train as run
+
+    position = run(loaded, data, out, resume)
+    say(f"{out}: {position.step} steps in {position.seconds / 60:.1f} minutes")
+
+
+@commands.command()
+@with_model_flags
+def lexicon(
+    flags: ModelFlags,
+    source: Annotated[str, Argument(help="A word list, embedded, .gguf, .model, .tiktoken, hf:ID or tiktoken:NAME.")],
+    out: Annotated[Path, Option(help="The word list to write, for --lexicon.")],
+    limit: Annotated[int, Option(min=1, help="Take this many of a vocabulary's most common words.")] = 12_000,
+    phrases: Annotated[bool, Option("--phrases", help="Let --llm extend each word to phrases.")] = False,
+    pictures: Annotated[Path | None, Option(help="Keep the entries that --eye sees in these pictures.")] = None,
+    min_pictures: Annotated[int, Option(min=1, help="An entry must reach the top five of this many.")] = 1,
+) -> None:
+    """Build the words that a CLIP eye chooses from."""
+    from wordsight.app.lexicons import seen_in, with_phrases
+    from wordsight.app.settings import ModelSettings
+    from wordsight.media.examples import distinct_media
+    from wordsight.storage import write_file
+    from wordsight.tokenizers.eyes.catalog import check_eye
+    from wordsight.tokenizers.lexicon import load_lexicon
+
+    refuse_overwrite(out, Path(source), pictures)
+    entries = load_lexicon(source, limit)
+    check_eye(flags["eye"], entries if pictures else None)
+    files = distinct_media(pictures) if pictures else []
+    if phrases:
+        with closing(ModelSettings(**flags).open()) as models:
+            entries = with_phrases(models, entries)
+    if files:
+        entries = seen_in(files, entries, flags["eye"], min_pictures)
+    write_file(out, "".join(f"{entry}\n" for entry in entries))
+    say(f"{out}: {len(entries)} entries")
+
+
+@commands.command("import-bsq")
+def import_bsq(
+    checkpoint: Annotated[Path, Argument(help="An image checkpoint released by the BSQ-ViT authors.")],
+    out: Annotated[Path, Option(help="The checkpoint folder to make.")],
+) -> None:
+    """Convert a released BSQ-ViT checkpoint, running none of its pickled code."""
+    from wordsight.tokenizers.bsq_import import import_bsq as convert
+
+    if (out / "config.json").exists():
+        raise UsageError(f"{out} already holds a model. Choose another --out.")
+    convert(checkpoint).save(out)
+    say(str(out))

@@ -1,0 +1,146 @@
+"""A grid of evaluations from one TOML file, logged item by item so that it can be resumed."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import groupby, product
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import track
+
+from wordsight.app.settings import ModelSettings
+from wordsight.decoding.models import Models
+from wordsight.errors import WordsightError
+from wordsight.evaluation.protocol import Figure, ProtocolSettings, Record, Report, protocol_type
+from wordsight.evaluation.reports import versions, write_csv, write_plot
+from wordsight.media.output import save_media
+from wordsight.settings import parse_settings, read_toml
+from wordsight.storage import JsonLines, digest, sole_writer
+
+LOG_VERSION = 1
+_PATHS = ("data", "examples", "cache")  # always relative to the file
+_MAYBE_PATHS = ("llm", "tokenizer", "lexicon", "prior")  # or a name
+# These don't change what an item measures, so a run may be resumed with other values.
+_INCIDENTAL = {"parallel", "timeout", "max_calls", "cache"}
+
+
+@dataclass(frozen=True)
+class Cell:
+    name: str
+    task: str
+    models: ModelSettings
+    settings: ProtocolSettings
+
+    @property
+    def description(self) -> dict[str, Any]:
+        return {
+            "task": self.task,
+            **self.models.model_dump(mode="json"),
+            **self.settings.model_dump(mode="json"),
+        }
+
+    @property
+    def key(self) -> str:
+        """From the values that differ from the defaults, so that a setting added later changes no key."""
+        models = self.models.model_dump(mode="json", exclude_defaults=True, exclude=_INCIDENTAL)
+        return digest(self.task, models, self.settings.model_dump(mode="json", exclude_defaults=True))[:12]
+
+
+def read_experiment(path: Path) -> list[Cell]:
+    """Every cell, checked before any of them runs."""
+    shared = read_toml(path)
+    grid = shared.pop("grid", {})
+    if not isinstance(grid, dict) or not all(isinstance(values, list) and values for values in grid.values()):
+        raise WordsightError(f"{path}: every key under [grid] needs a list of values.")
+    if twice := sorted(shared.keys() & grid.keys()):
+        raise WordsightError(f"{path}: '{twice[0]}' is set both at the top and under [grid].")
+    if "task" not in shared | grid:
+        raise WordsightError(f"{path}: the key 'task' is missing.")
+    fields = {
+        task: protocol_type(task).settings_type.model_fields for task in map(str, grid.get("task") or [shared["task"]])
+    }
+    known = {"task", *ModelSettings.model_fields, *(key for keys in fields.values() for key in keys)}
+    if unknown := [key for key in shared | grid if key not in known]:
+        raise WordsightError(f"{path}: unknown key '{unknown[0]}'. The keys are: {', '.join(sorted(known))}.")
+
+    cells: dict[str, Cell] = {}
+    for combination in product(*grid.values()):
+        chosen = dict(zip(grid, combination, strict=True))
+        values = {key: _located(key, value, path) for key, value in (shared | chosen).items()}
+        task = values["task"]
+        models = parse_settings(
+            ModelSettings, {k: v for k, v in values.items() if k in ModelSettings.model_fields}, path
+        )
+        settings = parse_settings(
+            protocol_type(task).settings_type, {k: v for k, v in values.items() if k in fields[task]}, path
+        )
+        models.open()  # loads nothing, and checks the names
+        name = ", ".join(f"{key}={value}" for key, value in chosen.items()) or task
+        cell = Cell(name, task, models, settings)
+        cells.setdefault(cell.key, cell)
+    return list(cells.values())
+
+
+def _located(key: str, value: Any, file: Path) -> Any:
+    if key == "templates" and isinstance(value, dict):
+        return {name: _located("data", path, file) for name, path in value.items()}
+    if not isinstance(value, str) or key not in _PATHS + _MAYBE_PATHS:
+        return value
+    expanded = os.path.expandvars(value)
+    if expanded.startswith("$"):
+        raise WordsightError(f"{file}: '{key}' needs the environment variable {expanded.split('/')[0]}.")
+    path = (file.parent / Path(expanded.replace("\\", "/")).expanduser()).resolve()
+    is_path = key in _PATHS or path.is_file() or (path / "config.json").is_file()
+    return str(path) if is_path else expanded
+
+
+def run_experiment(cells: list[Cell], out: Path) -> Iterator[tuple[Cell, Report]]:
+    with sole_writer(out):
+        log = JsonLines(out / "log.jsonl")
+        lines = read_log(log)
+        log.rewrite(lines)  # without the half line that a kill may have left
+        results: dict[str, list[Figure]] = {}
+        for settings, group in groupby(cells, lambda cell: cell.models):
+            with closing(settings.open()) as models:
+                for cell in group:
+                    report = _run_cell(cell, models, log, [line for line in lines if line["cell"] == cell.key])
+                    results[cell.name] = report.figures
+                    write_csv(out / "results.csv", results)
+                    write_plot(out / "results.png", results)
+                    if report.sheet:
+                        save_media(report.sheet, out / f"sheet-{cell.key}.png")
+                    yield cell, report
+
+
+def read_log(log: JsonLines) -> list[Record]:
+    lines = log.read()
+    for number, line in enumerate(lines, 1):
+        if line.get("version") != LOG_VERSION or "cell" not in line:
+            raise WordsightError(f"{log.path}, line {number} is damaged, or was written by a newer wordsight.")
+    return lines
+
+
+def _run_cell(cell: Cell, models: Models, log: JsonLines, earlier: list[Record]) -> Report:
+    protocol = protocol_type(cell.task)(models, cell.settings)
+    records = {line["item"]: line for line in earlier if "item" in line}
+    stamp = {"version": LOG_VERSION, "cell": cell.key}
+    if any(line.get("items", protocol.items) != protocol.items for line in earlier):
+        raise WordsightError(f"The data of '{cell.name}' has changed since {log.path} was begun. Choose another --out.")
+    if waiting := [index for index in range(protocol.items) if index not in records]:
+        log.append(
+            {
+                **stamp,
+                "name": cell.name,
+                "items": protocol.items,
+                "settings": cell.description,
+                "versions": versions(),
+            }
+        )
+        for index in track(waiting, escape(cell.name), console=Console(stderr=True), transient=True):
+            records[index] = {**stamp, **protocol.record(index)}
+            log.append(records[index])
+    return protocol.report([records[index] for index in range(protocol.items)])

@@ -1,0 +1,27 @@
+"""Which models to use: one description for the Agent, the command line and experiment files."""
+
+from pathlib import Path
+
+from wordsight.decoding.models import Models
+from wordsight.llm.meter import Meter
+from wordsight.llm.options import LLMOptions
+from wordsight.prompting.prompts import Templates
+from wordsight.settings import Settings
+
+
+class ModelSettings(Settings):
+    llm: str = "embedded"
+    eye: str = "embedded"
+    model: str | None = None
+    chat: bool | None = None
+    context: int | None = None
+    parallel: int = LLMOptions.parallel
+    timeout: float = LLMOptions.timeout
+    max_calls: int | None = None
+    cache: Path | None = None
+    templates: dict[str, Path] | None = None
+    lexicon: str | Path | tuple[str, ...] | None = None
+
+    def open(self) -> Models:
+        llm = LLMOptions(self.llm, self.model, self.chat, self.context, self.parallel, self.timeout)
+        return Models(llm, self.eye, self.lexicon, Templates(self.templates), Meter(self.max_calls, self.cache))

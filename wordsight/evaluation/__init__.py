@@ -1,0 +1,1 @@
+"""Protocols, metrics, baselines and reports. Every figure with an LLM stands beside one without."""

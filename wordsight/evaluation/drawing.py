@@ -1,0 +1,98 @@
+"""Drawings by class, judged by a classifier that was trained apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image
+from pydantic import Field, PositiveInt
+
+from wordsight.decoding.drawing import DRAWING_EXAMPLES, DRAWING_TEMPERATURE, Drawer
+from wordsight.decoding.models import Models
+from wordsight.decoding.shelf import ExampleShelf
+from wordsight.evaluation.judge import judge_pictures
+from wordsight.evaluation.picture_metrics import psnr
+from wordsight.evaluation.protocol import (
+    ProgressiveSettings,
+    Protocol,
+    Record,
+    Report,
+    mean_figures,
+)
+from wordsight.media.examples import LABELLED, by_text, load_examples
+from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.pixels import to_pictures
+
+# A drawing counts as a copy of an example if it comes this close in either way.
+_COPY_TOKENS, _COPY_PSNR = 0.9, 25
+
+
+class DrawSettings(ProgressiveSettings):
+    tokenizer: str = Field("digits", description="A shipped name or a checkpoint folder.")
+    temperature: float = Field(DRAWING_TEMPERATURE, description="Higher gives more varied pictures.")
+    each: PositiveInt = Field(10, description="Drawings of each class.")
+    shots: PositiveInt = Field(DRAWING_EXAMPLES, description="Examples of each class, chosen by the seed.")
+    all_labels: bool = Field(False, description="Show every label's examples in one prompt, as SPAE does.")
+    judge_steps: PositiveInt = Field(1000, description="Training steps for the classifier.")
+
+
+class Drawings(Protocol):
+    """Drawings by class, judged by a classifier."""
+
+    settings_type = DrawSettings
+    settings: DrawSettings
+
+    def __init__(self, models: Models, settings: DrawSettings) -> None:
+        super().__init__(models, settings)
+        self._real = load_examples(settings.data, LABELLED)
+        classes = by_text(load_examples(settings.examples, LABELLED))
+        self._labels = sorted(classes)
+        self._examples = [example for group in classes.values() for example in self.sample(group, settings.shots)]
+        self._shelf = ExampleShelf(load_tokenizer(settings.tokenizer))
+        self.items = settings.each * len(self._labels)
+
+    def measure(self, index: int) -> Record:
+        settings, random = self.settings, self.random(index)
+        label = self._labels[index // settings.each]
+        shown = settings.shots * (len(self._labels) if settings.all_labels else 1)
+        drawer = Drawer(
+            self.models,
+            self._shelf,
+            self._examples,
+            label,
+            settings.progression(),
+            shown,
+            settings.all_labels,
+        )
+        *_, drawing = drawer.stages(int(random.integers(2**31)))
+        own = drawer.own_examples
+        codes = {
+            "llm": drawing.codes.values[0, 0],
+            "vote": drawer.without_llm(random),
+            "independent positions": own[random.integers(len(own), size=own.shape[1]), np.arange(own.shape[1])],
+            "an example's round trip": own[random.integers(len(own))],
+        }
+        originals = self._decode(own)
+        copies = {
+            method: 100
+            * bool((own == values).mean(1).max() >= _COPY_TOKENS or max(psnr(made, o) for o in originals) >= _COPY_PSNR)
+            for (method, values), made in zip(codes.items(), self._decode(np.stack(list(codes.values()))), strict=True)
+        }
+        return {
+            "label": label,
+            "codes": {method: values.tolist() for method, values in codes.items()},
+            "copies %": copies,
+        }
+
+    def report(self, records: Sequence[Record]) -> Report:
+        made = {m: self._decode(np.array([record["codes"][m] for record in records])) for m in records[0]["codes"]}
+        judged = judge_pictures(
+            made,
+            [record["label"] for record in records],
+            self._real,
+            self.settings.examples,
+            self.settings.judge_steps,
+        )
+        return Report(judged.figures + mean_figures(records, "copies %"), judged.sheet)
+
+    def _decode(self, codes: np.ndarray) -> list[Image.Image]:
+        return to_pictures(self._shelf.tokenizer.decode_squares(codes))

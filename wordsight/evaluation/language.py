@@ -1,0 +1,113 @@
+"""Captions and answers against what people wrote."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+
+from pydantic import Field, PositiveInt
+
+from wordsight.decoding.asking import Answerer, AskOptions
+from wordsight.decoding.captioning import Captioner, CaptionOptions
+from wordsight.decoding.models import Models
+from wordsight.evaluation.protocol import (
+    Figure,
+    Protocol,
+    ProtocolSettings,
+    Record,
+    Report,
+    mean_figure,
+    require_apart,
+)
+from wordsight.evaluation.text_metrics import bleu, cider, rouge_l, same_answer
+from wordsight.media.examples import ANSWERED, CAPTIONED, Example, by_picture, load_examples
+
+
+class LanguageSettings(ProtocolSettings):
+    examples: str | None = Field(None, description="A table of worked examples; without it, the built-in ones.")
+    limit: int | None = Field(None, ge=1, description="Use only this many items, chosen by the seed.")
+
+
+class CaptionSettings(LanguageSettings):
+    samples: PositiveInt = Field(CaptionOptions.samples, description="Captions written for each picture.")
+
+
+def _load(settings: LanguageSettings, columns: Sequence[str]) -> tuple[list[Example], list[Example] | None]:
+    tests = load_examples(settings.data, columns)
+    examples = load_examples(settings.examples, columns) if settings.examples else None
+    require_apart(tests, examples or [])
+    return tests, examples
+
+
+class Captions(Protocol):
+    """CIDEr, BLEU and ROUGE-L of captions."""
+
+    settings_type = CaptionSettings
+
+    def __init__(self, models: Models, settings: CaptionSettings) -> None:
+        super().__init__(models, settings)
+        tests, examples = _load(settings, CAPTIONED)
+        self._pictures = self.sample(by_picture(tests), settings.limit)
+        self.items = len(self._pictures)
+        self._captioner = Captioner(models, examples, CaptionOptions(samples=settings.samples, seed=settings.seed))
+
+    def measure(self, index: int) -> Record:
+        references = self._pictures[index]
+        (features,) = self.models.viewer.recall([references[0].media])
+        captions = {
+            "llm": self._captioner.answer(features).text,
+            "nearest caption": self._captioner.nearest_caption(features),
+            "best example caption": self._captioner.best_example_caption(features),
+            "llm without the picture": self._blind_caption,
+        }
+        return {
+            "input": str(references[0].media),
+            "captions": captions,
+            "references": [r.text for r in references],
+        }
+
+    def report(self, records: Sequence[Record]) -> Report:
+        references, figures = [record["references"] for record in records], []
+        for method in records[0]["captions"]:
+            captions = [record["captions"][method] for record in records]
+            figures += [
+                mean_figure(method, "CIDEr", cider(captions, references)),
+                Figure(method, "BLEU-4", bleu(captions, references)),
+                mean_figure(method, "ROUGE-L", rouge_l(captions, references)),
+            ]
+        return Report(figures)
+
+    @cached_property
+    def _blind_caption(self) -> str:
+        return self._captioner.blind_caption()
+
+
+class Questions(Protocol):
+    """Exact match of answers."""
+
+    settings_type = LanguageSettings
+
+    def __init__(self, models: Models, settings: LanguageSettings) -> None:
+        super().__init__(models, settings)
+        tests, examples = _load(settings, ANSWERED)
+        self._questions = self.sample(tests, settings.limit)
+        self.items = len(self._questions)
+        self._answerer = Answerer(models, examples, AskOptions())
+        self._has_examples = examples is not None
+        # With no examples to count, the baseline is given the test set's own most common answer.
+        self._most_common = Counter(example.text for example in examples or tests).most_common(1)[0][0]
+
+    def measure(self, index: int) -> Record:
+        test = self._questions[index]
+        view = self._answerer.view(test.media, test.question, self.models.viewer.recall([test.media])[0])
+        answers = {
+            "llm": self._answerer.answer(view, test.question).text,
+            "llm without the picture": self._answerer.answer(None, test.question).text,
+            "most common answer": self._most_common,
+        }
+        if self._has_examples:
+            answers["vote of the examples"] = self._answerer.vote(view, test.question)
+        return {"input": str(test.media), "question": test.question, "answer": test.text, "answers": answers}
+
+    def report(self, records: Sequence[Record]) -> Report:
+        right = {m: [100 * same_answer(r["answers"][m], r["answer"]) for r in records] for m in records[0]["answers"]}
+        return Report([mean_figure(method, "exact match %", values) for method, values in right.items()])

@@ -1,0 +1,28 @@
+"""How close pictures are, one by one and as sets."""
+
+import math
+
+import numpy as np
+from PIL import Image
+from scipy.ndimage import gaussian_filter
+
+
+def psnr(made: Image.Image | np.ndarray, wanted: Image.Image | np.ndarray) -> float:
+    """In dB, and 100 for equal pictures. A clip is an array of frames."""
+    error = np.square(np.asarray(made, float) - np.asarray(wanted, float)).mean()
+    return 10 * math.log10(255**2 / error) if error else 100.0
+
+
+def ssim(made: Image.Image, wanted: Image.Image) -> float:
+    """Wang et al.'s, with a Gaussian window of 1.5 pixels."""
+    x, y = np.asarray(made, float) / 255, np.asarray(wanted, float) / 255
+    mx, my, xx, yy, xy = (gaussian_filter(plane, (1.5, 1.5, 0)) for plane in (x, y, x * x, y * y, x * y))
+    light = (2 * mx * my + 0.01**2) / (mx**2 + my**2 + 0.01**2)
+    return float((light * (2 * (xy - mx * my) + 0.03**2) / (xx - mx**2 + yy - my**2 + 0.03**2)).mean())
+
+
+def frechet_distance(first: np.ndarray, second: np.ndarray) -> float:
+    """Between Gaussians fitted to two sets of (samples, features)."""
+    a, b = ((part - part.mean(0)) / math.sqrt(max(1, len(part) - 1)) for part in (first, second))
+    shared = np.linalg.norm(a @ b.T, "nuc")  # the trace of the root of the covariances' product
+    return float(np.square(first.mean(0) - second.mean(0)).sum() + np.square(a).sum() + np.square(b).sum() - 2 * shared)

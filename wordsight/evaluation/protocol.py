@@ -1,0 +1,118 @@
+"""What every evaluation looks like, so that one runner can print, log and resume them all."""
+
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from PIL import Image
+from pydantic import Field, NonNegativeInt
+from scipy import stats
+
+from wordsight.decoding.models import Models
+from wordsight.decoding.progressive import Progression
+from wordsight.errors import WordsightError, require_choice
+from wordsight.llm.meter import tallied
+from wordsight.media.examples import Example
+from wordsight.settings import Settings
+
+Record = dict[str, Any]  # one item's outcome, as JSON
+
+# A task's name, and its class in this package.
+PROTOCOLS = {
+    "fewshot": "fewshot:FewShot",
+    "caption": "language:Captions",
+    "vqa": "language:Questions",
+    "reconstruct": "reconstruct:Reconstruction",
+    "draw": "drawing:Drawings",
+    "restore": "restoring:Restorations",
+    "sample": "sampling:Samples",
+    "compress": "compression:Compression",
+}
+
+
+class ProtocolSettings(Settings):
+    data: str
+    seed: NonNegativeInt = Field(0, description="Decides every random choice.")
+
+
+class ProgressiveSettings(ProtocolSettings):
+    examples: str = Field(description="Example pictures, apart from those in DATA.")
+    decoding: str = Field("auto", description="par, pnar or chained.")
+    segment: int | None = Field(None, ge=1, description="Tokens written for each prompt.")
+    window: int | None = Field(None, ge=0, description="Tokens shown before a segment.")
+    spelling: str = Field("positional", description="positional, or the tokenizer's own words.")
+    temperature: float
+
+    def progression(self) -> Progression:
+        return Progression(self.decoding, self.segment, self.window, self.temperature, self.spelling)
+
+
+@dataclass(frozen=True)
+class Figure:
+    method: str
+    metric: str
+    value: float
+    margin: float | None = None  # half the width of a 95% interval
+
+
+@dataclass(frozen=True)
+class Report:
+    figures: list[Figure]
+    sheet: Image.Image | None = field(default=None, repr=False)
+
+
+class Protocol(ABC):
+    """An item depends only on the settings and its index, so a run can stop and carry on anywhere."""
+
+    settings_type: ClassVar[type[ProtocolSettings]]
+    items: int
+
+    def __init__(self, models: Models, settings: Any) -> None:
+        self.models, self.settings = models, settings
+
+    @abstractmethod
+    def measure(self, index: int) -> Record: ...
+
+    @abstractmethod
+    def report(self, records: Sequence[Record]) -> Report: ...
+
+    def record(self, index: int) -> Record:
+        with tallied() as tally:
+            outcome = self.measure(index)
+        return {"item": index, **outcome, "usage": asdict(tally.usage)}
+
+    def random(self, index: int) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, index])
+
+    def sample(self, population: Sequence[Any], limit: int | None) -> list[Any]:
+        """A seeded choice, which a larger limit extends."""
+        order = np.random.default_rng(self.settings.seed).permutation(len(population))
+        return [population[index] for index in order[:limit]]
+
+
+def protocol_type(task: str) -> type[Protocol]:
+    require_choice("task", task, PROTOCOLS)
+    kind: type[Protocol] = pkgutil.resolve_name(f"wordsight.evaluation.{PROTOCOLS[task]}")
+    return kind
+
+
+def require_apart(tests: Iterable[Example], examples: Iterable[Example]) -> None:
+    """A task must never see its own answer."""
+    shown = {Path(str(example.media)).resolve() for example in examples}
+    for test in tests:
+        if Path(str(test.media)).resolve() in shown:
+            raise WordsightError(f"{test.media!s} is both a test item and an example. Keep the two sets apart.")
+
+
+def mean_figure(method: str, metric: str, values: Sequence[float] | np.ndarray) -> Figure:
+    margin = float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)) if len(values) > 1 else None
+    return Figure(method, metric, float(np.mean(values)), margin)
+
+
+def mean_figures(records: Sequence[Record], metric: str) -> list[Figure]:
+    """For records that hold `{metric: {method: value}}`."""
+    return [mean_figure(method, metric, [r[metric][method] for r in records]) for method in records[0][metric]]

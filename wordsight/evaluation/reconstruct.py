@@ -1,0 +1,98 @@
+"""A tokenizer's round trip."""
+
+import math
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+from PIL import Image
+from pydantic import Field, PositiveInt
+
+from wordsight.decoding.models import Models
+from wordsight.evaluation.picture_metrics import psnr, ssim
+from wordsight.evaluation.protocol import (
+    Figure,
+    Protocol,
+    ProtocolSettings,
+    Record,
+    Report,
+    mean_figure,
+    mean_figures,
+)
+from wordsight.evaluation.sheets import sheet_of, thumbnails
+from wordsight.media.clips import Frames
+from wordsight.media.examples import distinct_media
+from wordsight.media.sources import Media
+from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.pixels import resized
+from wordsight.tokenizers.words import ranked_words
+
+_EYE_TOP = 50
+
+
+class ReconstructSettings(ProtocolSettings):
+    tokenizer: str = Field("photos", description="A shipped name or a checkpoint folder.")
+    limit: int | None = Field(None, ge=1, description="Use only this many files, chosen by the seed.")
+    size: int | None = Field(None, ge=1, description="First resize every picture to a square of this side.")
+    frames: PositiveInt = Field(17, description="Use this many frames from the start of a clip.")
+
+
+def read_test_frames(media: Media, count: int, side: int | None) -> list[Image.Image]:
+    return [resized(frame, (side, side)) if side else frame for frame in islice(Frames(media), count)]
+
+
+class Reconstruction(Protocol):
+    """PSNR and SSIM of a tokenizer's round trip."""
+
+    settings_type = ReconstructSettings
+
+    def __init__(self, models: Models, settings: ReconstructSettings) -> None:
+        super().__init__(models, settings)
+        self._tokenizer = load_tokenizer(settings.tokenizer)
+        self._files = self.sample(distinct_media(settings.data), settings.limit)
+        self.items = len(self._files)
+
+    def measure(self, index: int) -> Record:
+        tokenizer, frames = (
+            self._tokenizer,
+            read_test_frames(self._files[index], self.settings.frames, self.settings.size),
+        )
+        codes = tokenizer.encode(np.stack([np.asarray(frame) for frame in frames]))
+        made = {
+            f"{end} tokens": list(tokenizer.decode_frames(codes, n + 1)) for n, end in enumerate(tokenizer.layer_ends)
+        }
+        if len(frames) > 1:
+            made["first frame repeated"] = [made[f"{tokenizer.tokens} tokens"][0]] * len(frames)
+        # The baseline that needs no model: a smaller picture of as many bits.
+        pixels = len(codes) * math.log2(tokenizer.codebook_size) / 24 / len(frames)
+        small = (max(1, round(math.sqrt(pixels))),) * 2
+        made["thumbnail of equal size"] = [resized(resized(frame, small), frame.size) for frame in frames]
+        record = {
+            "input": str(self._files[index]),
+            "PSNR": {method: psnr(np.array(clip), np.array(frames)) for method, clip in made.items()},
+            "SSIM": {method: np.mean(list(map(ssim, clip, frames))) for method, clip in made.items()},
+            "codes": codes.values.reshape(-1, codes.values.shape[-1])[0].tolist(),
+        }
+        if semantic := getattr(tokenizer, "semantic_tokens", 0):
+            (features,) = self.models.viewer.recall([self._files[index]])
+            record |= {
+                "words": codes.words[:semantic],
+                "eye's words": ranked_words(self.models.eye, features, _EYE_TOP),
+            }
+        return record | thumbnails(
+            index, {"original": frames[-1], **{method: clip[-1] for method, clip in made.items()}}
+        )
+
+    def report(self, records: Sequence[Record]) -> Report:
+        figures = mean_figures(records, "PSNR") + mean_figures(records, "SSIM")
+        usage = self._tokenizer.usage(np.array([record["codes"] for record in records]))
+        figures += [Figure(f"{self._tokenizer.tokens} tokens", metric, value) for metric, value in usage.items()]
+        if "words" in records[0]:
+            # Some words fit most pictures, so the control is the share that fits the next picture.
+            for method, shift in (("upper layers", 0), ("upper layers, another picture", 1)):
+                others = [*records[shift:], *records[:shift]]
+                shares = [
+                    100 * np.isin(a["words"], b["eye's words"]).mean() for a, b in zip(records, others, strict=True)
+                ]
+                figures.append(mean_figure(method, f"% in the eye's top {_EYE_TOP}", shares))
+        return Report(figures, sheet_of(records))

@@ -1,0 +1,51 @@
+"""A trained generator's pictures, judged by a classifier that was trained apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from wordsight.decoding.models import Models
+from wordsight.evaluation.judge import judge_pictures
+from wordsight.evaluation.protocol import Protocol, ProtocolSettings, Record, Report
+from wordsight.media.examples import LABELLED, load_examples
+from wordsight.priors.catalog import load_generator
+from wordsight.tokenizers.pixels import to_pictures
+
+
+class SampleSettings(ProtocolSettings):
+    prior: str = Field(description="The generator: a shipped name or a checkpoint folder.")
+    examples: str = Field(description="Labelled pictures to train the classifier on.")
+    each: PositiveInt = Field(20, description="Pictures of each class.")
+    guidance: float | None = Field(None, description="By default, the generator's own.")
+    temperature: float | None = Field(None, description="By default, the generator's own.")
+    judge_steps: PositiveInt = Field(1000, description="Training steps for the classifier.")
+
+
+class Samples(Protocol):
+    """A generator's pictures by class, judged by a classifier."""
+
+    settings_type = SampleSettings
+
+    def __init__(self, models: Models, settings: SampleSettings) -> None:
+        super().__init__(models, settings)
+        self._generator, self._real = load_generator(settings.prior), load_examples(settings.data, LABELLED)
+        self._tokenizer = self._generator.open_tokenizer()
+        self.items = len(self._generator.config.labels)
+
+    def measure(self, index: int) -> Record:
+        settings, label = self.settings, self._generator.config.labels[index]
+        seed = int(self.random(index).integers(2**31))
+        return {
+            "label": label,
+            "codes": self._generator.sample(
+                label, settings.each, seed, settings.guidance, settings.temperature
+            ).tolist(),
+        }
+
+    def report(self, records: Sequence[Record]) -> Report:
+        pictures = to_pictures(self._tokenizer.decode_squares(np.concatenate([record["codes"] for record in records])))
+        labels = [record["label"] for record in records for _ in record["codes"]]
+        return judge_pictures(
+            {"generator": pictures}, labels, self._real, self.settings.examples, self.settings.judge_steps
+        )

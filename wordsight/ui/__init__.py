@@ -1,0 +1,1 @@
+"""The Gradio demo. It only calls Agent and load_tokenizer."""
