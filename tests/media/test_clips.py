@@ -24,12 +24,12 @@ def test_frames_are_spread_over_the_whole_clip(tmp_path, name):
         write_video(tmp_path / name, fading(100), "mpeg4")
     else:
         save_media(map(Image.fromarray, fading(100)), tmp_path / name)
-    assert brightness(sample_frames(tmp_path / name, 4)) == pytest.approx([0.125, 0.375, 0.625, 0.875], abs=0.11)
+    assert brightness(sample_frames(tmp_path / name, 4)) == pytest.approx([0.125, 0.375, 0.625, 0.875], abs=0.02)
 
 
 def test_a_long_clip_is_sampled_from_key_frames(tmp_path):
     path = write_video(tmp_path / "long.mp4", fading(1500), key_every=20)
-    assert brightness(sample_frames(path, 8)) == pytest.approx((np.arange(8) + 0.5) / 8, abs=0.07)
+    assert brightness(sample_frames(path, 8)) == pytest.approx((np.arange(8) + 0.5) / 8, abs=0.03)
 
 
 def test_variable_frame_rate_is_sampled_by_time(tmp_path):

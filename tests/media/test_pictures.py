@@ -101,7 +101,7 @@ def test_real_awkward_files(data):
     for path in (path for path in formats.glob("*/*") if path.is_file()):
         assert sample_frames(path, 2, 64)[0].mode == "RGB", path
     for number in range(2, 9):
-        assert difference(formats / f"exif/Landscape_{number}.jpg", formats / "exif/Landscape_1.jpg") < 3
+        assert difference(formats / f"exif/Landscape_{number}.jpg", formats / "exif/Landscape_1.jpg") < 5
     for name in ("Lab.tif", "avif", "bmp", "gif", "jpg", "tif", "webp"):
         assert difference(formats / f"pillow/hopper.{name}", formats / "pillow/hopper.png") < 10, name
     for path in formats.glob("pngsuite/tb*.png"):

@@ -108,9 +108,10 @@ class Agent:
         budget: int = ClassifyOptions.budget,
         max_examples: int = ClassifyOptions.max_examples,
         shortlist: int = ClassifyOptions.shortlist,
+        llm_weight: float = ClassifyOptions.llm_weight,
     ) -> Any:
         """Choose among the examples' labels and any further `labels`, by `llm`, `match` or both (`fused`)."""
-        options = ClassifyOptions(method, budget, max_examples, shortlist)
+        options = ClassifyOptions(method, budget, max_examples, shortlist, llm_weight)
         shown = [] if examples is None else load_examples(examples, LABELLED)
         labels = labels if labels is None or isinstance(labels, str) else tuple(labels)
         with self._turn:
@@ -143,9 +144,10 @@ class Agent:
         choices: Sequence[str] | None = None,
         budget: int = AskOptions.budget,
         max_examples: int = AskOptions.max_examples,
+        llm_weight: float = AskOptions.llm_weight,
     ) -> Any:
         """A short answer: one of `choices`, yes or no, one of the question's own alternatives, or free text."""
-        options, question = AskOptions(budget, max_examples), checked_text("question", question)
+        options, question = AskOptions(budget, max_examples, llm_weight), checked_text("question", question)
         shown = None if examples is None else load_examples(examples, ANSWERED)
         with self._turn:
             answerer = self._task(shown or [], options, lambda: Answerer(self._models, shown, options))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -50,21 +51,22 @@ class Captioner:
             self._captions = [[example.text for example in group] for group in pictures]
             self._seen = models.recall_examples([group[0].media for group in pictures])
             self._signatures = signatures(models.eye, self._seen)
+        self._has_many = len(self._captions) > 4 * _ADVISERS  # enough for their agreement to be worth trusting
         self._phrases = PhraseIndex(self._captions)
         self._places = {word: index for index, word in enumerate(models.eye.lexicon)}
         self._mentions = self._phrases.mentions(self._places)
 
     def answer(self, features: np.ndarray) -> Answer:
         models, options = self._models, self._options
-        words = ranked_words(models.eye, features, options.budget)
+        words = self._describe(features)
         neighbours = self.neighbours(features)
         fit = self._judge(features, neighbours)
-        shown = [
+        shown: list[dict[str, Any]] = [
             {"words": self._words_of(i), "caption": max(self._captions[i], key=fit)}
             for i in neighbours[: options.max_examples]
         ]
-        if len(self._captions) > 4 * _ADVISERS:  # enough for their agreement to say more than nearness does
-            shown.sort(key=lambda example: -fit(str(example["caption"])))
+        if self._has_many:
+            shown.sort(key=lambda example: -fit(example["caption"]))
         with tallied() as tally:
             prompt = self._prompt(shown, words)
             drafts = [
@@ -83,6 +85,9 @@ class Captioner:
         similarity = self._mentions @ scores / np.linalg.norm(scores)
         if self._seen:
             similarity += _LOOKS * self._signatures @ signatures(self._models.eye, [features])[0]
+        else:  # a picture of one plain thing has few words, and needs examples that have few
+            lengths = np.array([len(self._words_of(index)) for index in range(len(self._captions))])
+            similarity -= 0.02 * np.abs(lengths - len(self._describe(features)))
         return nearest_first(similarity, max(_ADVISERS, self._options.max_examples))
 
     def nearest_caption(self, features: np.ndarray) -> str:
@@ -103,24 +108,27 @@ class Captioner:
         shown = [{"words": (), "caption": self._captions[i][0]} for i in chosen]
         return self._models.llm.generate(self._prompt(shown, ()), MAX_TOKENS)
 
-    def _prompt(self, shown: Sequence[dict[str, object]], words: Sequence[str]) -> str:
-        def render(examples: Sequence[dict[str, object]]) -> str:
+    def _prompt(self, shown: Sequence[dict[str, Any]], words: Sequence[str]) -> str:
+        def render(examples: Sequence[dict[str, Any]]) -> str:
             return self._models.render("caption", examples=examples[::-1], words=words)  # the best comes last
 
         return render(self._models.room(MAX_TOKENS).fit(render, shown, at_least=1))
 
+    def _describe(self, features: np.ndarray) -> Words:
+        return ranked_words(self._models.eye, features, self._options.budget).worth_saying()
+
     def _words_of(self, index: int) -> Words:
         if self._seen:
-            return ranked_words(self._models.eye, self._seen[index], self._options.budget)
+            return self._describe(self._seen[index])
         return Words(self._written[index]["words"].split(", ")[: self._options.budget])
 
     def _judge(self, features: np.ndarray, neighbours: Sequence[int]) -> Callable[[str], float]:
         scores = self._models.eye.score(features).mean(0)
-        agreement = self._phrases.agreement_with(neighbours if self._seen else neighbours[:2])
+        agreement = self._phrases.agreement_with(neighbours if self._has_many else neighbours[:2])
 
         def fit(caption: str) -> float:
             said = content_words(caption)
             seen = sum(scores[self._places[word]] for word in set(said) if word in self._places)
-            return agreement(caption) + _SEEN * seen / (len(said) + 2)
+            return agreement(caption) + (_SEEN if self._has_many else 1) * seen / (len(said) + 2)
 
         return fit

@@ -25,7 +25,6 @@ MAX_LABELS = 10_000
 # Fitted on the tuning classes (docs/results.md).
 _LIKENESS_SCALE, _EVEN_LIKENESS = 20, 0.28  # from a cosine to log-odds
 _NAME_WEIGHT = 0.7  # beside one example; it falls as examples are added
-_LLM_WEIGHT = 0.3
 _LLM_REACH = 6  # the LLM's say against a label is capped, since it can be very sure and wrong
 _CONTENT_FREE = ("N/A",)
 
@@ -36,6 +35,7 @@ class ClassifyOptions:
     budget: int = 5  # words on a line of the prompt
     max_examples: int = 30  # up to this many share one prompt; beyond it they are chosen for each query
     shortlist: int = 10  # with more labels than this, the LLM sees only the best matches
+    llm_weight: float = 0.3  # in `fused`; fitted for the embedded LLM
     list_labels: bool = False
     repeats: int = 0
 
@@ -44,6 +44,7 @@ class ClassifyOptions:
         require_range("budget", self.budget, 1, 1000)
         require_range("max_examples", self.max_examples, 1)
         require_range("shortlist", self.shortlist, 2)
+        require_range("llm_weight", self.llm_weight, 0, 1000)
         require_range("repeats", self.repeats, 0, 100)
 
 
@@ -85,7 +86,7 @@ class Classifier:
         matched = self.match(features)
         with tallied() as tally:
             opinion = self.consult(features, matched)
-        scores = combine(matched, opinion, self._options.method)
+        scores = combine(matched, opinion, self._options.method, self._options.llm_weight)
         return self._result(scores, opinion.words, opinion.prompt, self._models.llm.exact, tally.usage)
 
     def match(self, features: np.ndarray) -> np.ndarray:
@@ -141,18 +142,17 @@ class Classifier:
 
     def _lines(self, members: dict[int, list[int]], depth: int) -> Sequence[Line]:
         eye, budget = self._models.eye, self._options.budget
-        described = {
-            self._names[label]: [
-                list(ranked_words(eye, self._seen[i], depth * budget, objects_only=True).best_first()) for i in own
-            ]
-            or [eye.related_words(self._names[label], depth * budget)]
-            for label, own in members.items()
-        }
+        related, described = {}, {}
+        for label, own in members.items():
+            name = self._names[label]
+            related[name] = eye.related_words(name, depth * budget)
+            ranked = [ranked_words(eye, self._seen[i], depth * budget, objects_only=True).best_first() for i in own]
+            described[name] = [list(words) for words in ranked] or [related[name]]
         names = list(described)
         # Room is kept for the longest query and label, so that one prefix suits every query.
         room = self._models.room(8 * budget + max(len(name.encode()) for name in names))
         return room.fit(
-            lambda lines: self._render(lines, names, ()), lesson_lines(described, budget, depth), len(names)
+            lambda lines: self._render(lines, names, ()), lesson_lines(described, related, budget, depth), len(names)
         )
 
     def _render(self, lines: Sequence[Line], names: Sequence[str], words: Sequence[str]) -> str:
@@ -166,11 +166,11 @@ class Classifier:
         return Classification(next(iter(probabilities)), probabilities, words, prompt, exact, usage)
 
 
-def combine(matched: np.ndarray, opinion: Opinion, method: str) -> np.ndarray:
+def combine(matched: np.ndarray, opinion: Opinion, method: str, llm_weight: float) -> np.ndarray:
     """The LLM shares out the probability of the labels that it saw. The others keep what matching gave them."""
     inside = opinion.scores
     if method == "fused":
-        inside = matched[opinion.labels] + _LLM_WEIGHT * np.maximum(opinion.scores, -_LLM_REACH)
+        inside = matched[opinion.labels] + llm_weight * np.maximum(opinion.scores, -_LLM_REACH)
     scores = matched.astype(float)
     scores[opinion.labels] = log_softmax(inside) + logsumexp(matched[opinion.labels])
     return scores

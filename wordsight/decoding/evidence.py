@@ -14,7 +14,8 @@ from scipy.special import logsumexp
 from wordsight.decoding.progressive import Options
 from wordsight.tokenizers.base import Tokenizer
 
-_SURE = 0.9  # where the draft decides this much, the LLM is not asked
+_DOUBT_WEIGHT = 0.3  # fitted on training digits
+_SURE = 0.92  # where the draft decides this much, the LLM is not asked
 
 
 def vectors_of(tokenizer: Tokenizer, codes: np.ndarray) -> np.ndarray:
@@ -80,15 +81,12 @@ def from_draft(tokenizer: Tokenizer, draft: np.ndarray, doubt: np.ndarray, examp
     theirs = vectors_of(tokenizer, examples)
     distances = np.square(theirs - draft).mean(-1)
     # How far a clean code is expected to lie from the nearest example's.
-    spread = LOCAL * theirs.var(0).mean(-1) + FLOOR * np.square(theirs).mean()
-    total = DOUBT * doubt + spread
+    spread = 0.5 * theirs.var(0).mean(-1) + 0.1 * np.square(theirs).mean()
+    total = _DOUBT_WEIGHT * doubt + spread
     return Evidence(
         tokenizer,
         draft,
         examples,
-        -SHARP * distances / total,
+        -2 * distances / total,
         np.broadcast_to(spread / total, distances.shape),
     )
-
-
-DOUBT, SHARP, LOCAL, FLOOR = 0.5, 2.0, 0.5, 0.1

@@ -80,10 +80,11 @@ class Restorer:
 
     def stages(self, case: Case, seed: int) -> Iterator[Picture]:
         require_range("seed", seed, 0)
-        evidence, options = case.evidence, case.evidence.options()
+        evidence, options, vote = case.evidence, case.evidence.options(), case.evidence.vote()
         writer = ProgressiveWriter(self._models, self._tokenizer, self._how, evidence.examples)
         for stage in writer.write(lambda written: options, seed, guess=evidence.best_fitting()):
-            values = evidence.estimate(stage.beliefs)
+            # An LLM is too sure of the one example that it follows, so the vote has half the say.
+            values = evidence.estimate([(said + voted) / 2 for said, voted in zip(stage.beliefs, vote, strict=False)])
             yield Picture(
                 case.image(values),
                 stage.words,

@@ -26,6 +26,7 @@ class FewShotSettings(ProtocolSettings):
     repeats: int = Field(0, ge=0, description="Show the examples this many more times.")
     invented_names: bool = Field(False, description="Replace class names with made-up words.")
     budget: PositiveInt = Field(5, description="Words on a line of the prompt.")
+    llm_weight: float = Field(ClassifyOptions.llm_weight, ge=0, description="The LLM's weight in `fused`.")
 
 
 class FewShot(Protocol):
@@ -70,9 +71,9 @@ class FewShot(Protocol):
             matched = classifier.match(features)
             opinion = classifier.consult(features, matched)
             return {
-                "llm": combine(matched, opinion, "llm"),
+                "llm": combine(matched, opinion, "llm", settings.llm_weight),
                 "match": matched,
-                "fused": combine(matched, opinion, "fused"),
+                "fused": combine(matched, opinion, "fused", settings.llm_weight),
             }
 
         scores = self.models.each(predict, self.models.viewer.recall([media for media, _ in queries]))

@@ -92,7 +92,6 @@ class Questions(Protocol):
         self._questions = self.sample(tests, settings.limit)
         self.items = len(self._questions)
         self._answerer = Answerer(models, examples, AskOptions())
-        self._has_examples = examples is not None
         # With no examples to count, the baseline is given the test set's own most common answer.
         self._most_common = Counter(example.text for example in examples or tests).most_common(1)[0][0]
 
@@ -104,8 +103,8 @@ class Questions(Protocol):
             "llm without the picture": self._answerer.answer(None, test.question).text,
             "most common answer": self._most_common,
         }
-        if self._has_examples:
-            answers["vote of the examples"] = self._answerer.vote(view, test.question)
+        if precedents := self._answerer.precedents:
+            answers["vote of the examples"] = next(iter(precedents.votes(test.question, view.features)))
         return {"input": str(test.media), "question": test.question, "answer": test.text, "answers": answers}
 
     def report(self, records: Sequence[Record]) -> Report:

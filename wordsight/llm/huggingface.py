@@ -1,5 +1,6 @@
 """A transformers model inside this process."""
 
+import inspect
 from collections.abc import Sequence
 from itertools import takewhile
 from operator import eq
@@ -62,6 +63,8 @@ class TransformersEngine(TokenEngine):
         self._model, self._tokenizer = model, tokenizer
         self._output = SelectedRows(model.get_output_embeddings())
         model.set_output_embeddings(self._output)
+        # Newer versions of transformers renamed it.
+        self._cache_argument = "cache" if "cache" in inspect.signature(model.forward).parameters else "past_key_values"
         self._cache: Any = None
         self._cached: Tokens = []
 
@@ -133,6 +136,6 @@ class TransformersEngine(TokenEngine):
             self._cache.crop(reused - len(self._cached))
         self._cached = []  # until the pass is through, the cache can't be trusted
         fresh = torch.tensor([tokens[reused:]], device=self._model.device)
-        logits = self._model(fresh, past_key_values=self._cache, use_cache=True).logits
+        logits = self._model(fresh, use_cache=True, **{self._cache_argument: self._cache}).logits
         self._cached = tokens
         return logits[0, -1].float().cpu(), reused

@@ -1,11 +1,12 @@
 """Frames from videos, animations and arrays. A still picture is a clip of one frame."""
 
 import math
-from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,6 +36,7 @@ _CONTAINERS = "mov,matroska,avi,mpeg,mpegts,ogg,asf,flv,wav,mp3,flac,aac"
 @dataclass(frozen=True)
 class Frame:
     seconds: float
+    until: float
     read: Callable[[], Image.Image]  # call it before asking for the next frame
 
 
@@ -48,20 +50,24 @@ def is_clip(media: Media) -> bool:
         return True
 
 
-def stream_frames(media: Media, enough: int | None = None) -> Iterator[Frame]:
-    """Every frame in order; or only a video's key frames, if it has `enough` of them."""
+def _is_video(media: Media) -> bool:
+    try:
+        with nullcontext() if isinstance(media, np.ndarray) else opened_picture(media):
+            return False
+    except NotAPictureError:
+        return True
+
+
+def stream_frames(media: Media, key_frames_only: bool = False) -> Iterator[Frame]:
     if not is_clip(media):
-        yield Frame(0, partial(read_picture, media))
+        yield Frame(0, math.inf, partial(read_picture, media))
     elif isinstance(media, np.ndarray):
         if not len(media):
             raise MediaError("The array has no frames.")
         for index, pixels in enumerate(media):
-            yield Frame(index / DEFAULT_FPS, partial(read_picture, pixels))
+            yield Frame(index / DEFAULT_FPS, (index + 1) / DEFAULT_FPS, partial(read_picture, pixels))
     else:
-        try:
-            yield from _animation_frames(media)
-        except NotAPictureError:
-            yield from _video_frames(media, enough)
+        yield from _video_frames(media, key_frames_only) if _is_video(media) else _animation_frames(media)
 
 
 class Frames:
@@ -90,57 +96,78 @@ def sample_frames(media: Media, count: int, at_least: int | None = None) -> list
     """Up to `count` frames, evenly spread in time. Needs no stated duration, and memory stays flat."""
     if not is_clip(media):
         return [read_picture(media, at_least)]
-    kept: list[tuple[float, Image.Image]] = []
-    gap = end = 0.0
-    for frame in stream_frames(media, enough=4 * count):
-        end = frame.seconds
-        if not kept or end - kept[-1][0] >= gap:
-            kept.append((end, shrink(frame.read(), at_least)))
-        if len(kept) > 4 * count:  # thin out what is kept, and keep less from here on
-            gap = (end - kept[0][0]) / (2 * count)
-            kept = _showing_at(kept, np.linspace(kept[0][0], end, 2 * count + 1))
-    if len(kept) > count:
-        kept = _showing_at(kept, kept[0][0] + (np.arange(count) + 0.5) / count * (end - kept[0][0]))
-    return [picture for _, picture in kept]
+    length = _measure(media)
+    times = deque((np.arange(count) + 0.5) / count * length.seconds)
+    pictures = []
+    for frame in stream_frames(media, key_frames_only=length.key_frames >= 4 * count):
+        if length.frames <= count:
+            pictures.append(shrink(frame.read(), at_least))
+        while length.frames > count and times and times[0] < frame.until:
+            pictures.append(shrink(frame.read(), at_least))
+            times.popleft()
+        if not times:
+            break
+    return pictures
 
 
-def _showing_at(frames: list[tuple[float, Image.Image]], times: np.ndarray) -> list[tuple[float, Image.Image]]:
-    starts = [seconds for seconds, _ in frames]
-    return [frames[max(0, bisect_right(starts, time) - 1)] for time in times]
+@dataclass(frozen=True)
+class _Length:
+    seconds: float
+    frames: int
+    key_frames: int = 0
+
+
+def _measure(media: Media) -> _Length:
+    """A video is measured from its packets, without decoding it."""
+    if not _is_video(media):
+        frames, last = deque(enumerate(stream_frames(media), 1), maxlen=1)[0]
+        return _Length(last.until, frames)
+    frames, key_frames, start, end = 0, 0, math.inf, -math.inf
+    with _opened_video(media) as (container, stream):
+        for packet in container.demux(stream):
+            frames, key_frames = frames + (packet.size > 0), key_frames + packet.is_keyframe
+            if (stamp := packet.dts if packet.pts is None else packet.pts) is not None and not packet.is_discard:
+                start, end = min(start, stamp), max(end, stamp)
+        if start >= end:
+            return _Length(frames * _frame_seconds(stream), frames)
+        return _Length((end - start) * float(stream.time_base or 0) + _frame_seconds(stream), frames, key_frames)
 
 
 def _animation_frames(media: Media) -> Iterator[Frame]:
     with opened_picture(media) as animation:
         seconds, shown = 0.0, animation.tell()
-        for picture in ImageSequence.Iterator(animation):
-            check_size(describe(media), *picture.size)
-            picture.load()
-            yield Frame(seconds, partial(to_rgb, picture))
-            seconds += (picture.info.get("duration") or 1000 / DEFAULT_FPS) / 1000
-        if animation is media:
-            animation.seek(shown)
+        try:
+            for picture in ImageSequence.Iterator(animation):
+                check_size(describe(media), *picture.size)
+                picture.load()
+                until = seconds + (picture.info.get("duration") or 1000 / DEFAULT_FPS) / 1000
+                yield Frame(seconds, until, partial(to_rgb, picture))
+                seconds = until
+        finally:
+            if animation is media:
+                animation.seek(shown)
 
 
-def _video_frames(media: Media, enough: int | None) -> Iterator[Frame]:
-    key_frames = 0
-    if enough:
-        with _opened_video(media) as (container, stream):
-            key_frames = sum(packet.is_keyframe for packet in container.demux(stream))
+def _video_frames(media: Media, key_frames_only: bool) -> Iterator[Frame]:
     with _opened_video(media) as (container, stream):
-        if enough and key_frames >= enough:
+        if key_frames_only:
             stream.codec_context.skip_frame = "NONKEY"
-        stretch = float(stream.sample_aspect_ratio or 1)
-        step = 1 / float(stream.guessed_rate or DEFAULT_FPS)
-        seconds = None
-        for frame in container.decode(stream):
+        stretch, step = float(stream.sample_aspect_ratio or 1), _frame_seconds(stream)
+        seconds, start = 0.0, None
+        for frame, following in pairwise(chain(container.decode(stream), [None])):
+            assert frame is not None
             check_size(describe(media), round(frame.width * stretch), frame.height)
-            if seconds is None:
-                seconds = frame.time or 0.0
-            else:  # some containers give no times, or give them in decoding order
-                seconds = frame.time if frame.time is not None and frame.time > seconds else seconds + step
-            yield Frame(seconds, partial(_upright, frame, stretch))
-        if seconds is None:
+            start = frame.time or 0 if start is None else start
+            stated = following.time - start if following and following.time is not None else 0
+            until = stated if stated > seconds else seconds + step  # some containers give no times, or jumbled ones
+            yield Frame(seconds, until if following else math.inf, partial(_upright, frame, stretch))
+            seconds = until
+        if start is None:
             raise MediaError(f"{describe(media)}: the clip has no frame that can be decoded.")
+
+
+def _frame_seconds(stream: "av.VideoStream") -> float:
+    return 1 / float(stream.guessed_rate or DEFAULT_FPS)
 
 
 def _upright(frame: "av.VideoFrame", stretch: float) -> Image.Image:

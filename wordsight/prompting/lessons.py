@@ -15,18 +15,18 @@ class Line:
 
 
 def lesson_lines(
-    examples: Mapping[str, Sequence[Sequence[str]]], budget: int, depth: int = LINES_FOR_A_LABEL
+    examples: Mapping[str, Sequence[Sequence[str]]], related: Mapping[str, Sequence[str]], budget: int, depth: int
 ) -> list[Line]:
     """From each label's examples as ranked words: lines of `budget` words, most useful first.
 
     A small LLM reads short lines best, and copies from the latest ones. So labels take turns in
-    a changing order, and each also gets a line that holds its own name.
+    a changing order, and each also gets a line that holds its own name and the words `related` to that.
     """
     by_label = []
     for label, described in examples.items():
         starts = range(0, budget * -(-depth // len(described)), budget)
         lines = [Line(words[start : start + budget], label) for start in starts for words in described if words[start:]]
-        lines.insert(1, Line([label, *described[0][: min(2, budget - 1)]], label))
+        lines.insert(1, Line([label, *(related[label] or described[0][:2])][:budget], label))
         by_label.append(lines)
     random = np.random.default_rng(0)
     turns = range(max(map(len, by_label)))

@@ -50,7 +50,7 @@ class PhraseIndex:
 
     def mentions(self, places: Mapping[str, int]) -> csr_array:
         """(groups, lexicon) unit rows: how often each group uses each word of a lexicon."""
-        rows, columns, weights = [], [], []
+        rows, columns, weights = list[int](), list[int](), list[float]()
         for row, group in enumerate(self._groups):
             counts = Counter(places[word] for text in group for word in words_in(text) if word in places)
             length = math.hypot(*counts.values())
@@ -61,7 +61,7 @@ class PhraseIndex:
 
     def _vector(self, text: str) -> dict[Phrase, float]:
         """Of unit length, with an equal part for each length of phrase."""
-        vector = {}
+        vector: dict[Phrase, float] = {}
         for length in range(1, LONGEST + 1):
             weights = {
                 p: n * math.log((len(self._groups) + 2) / (self._spread[p] + 1))
@@ -70,3 +70,8 @@ class PhraseIndex:
             norm = math.hypot(*weights.values()) * math.sqrt(LONGEST)
             vector |= {phrase: weight / norm for phrase, weight in weights.items()}
         return vector
+
+
+def padded(text: str) -> str:
+    """In a form in which `in` finds whole words."""
+    return f" {' '.join(words_in(text))} "

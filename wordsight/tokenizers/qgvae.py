@@ -17,8 +17,8 @@ from wordsight.tokenizers.quantizers import Quantized, TokenCodebooks
 
 class QgConfig(Settings):
     side: int = Field(32, ge=4, le=1024)
-    patch: PositiveInt = 4  # the U-Nets work on maps this many times smaller than the picture
-    width: PositiveInt = 64
+    patch: PositiveInt = 2  # the U-Nets work on maps this many times smaller than the picture
+    width: PositiveInt = 32
     levels: int = Field(1, ge=0, le=8)  # halvings in each U-Net
     blocks: int = Field(1, ge=1, le=16)
     tokens: PositiveInt = 64
@@ -49,6 +49,32 @@ class UNet(nn.Module):
         return self.up(features + F.interpolate(coarse, scale_factor=2))
 
 
+class _Standardise(nn.Module):
+    """Keeps each latent where its codebook is, by batch renormalisation.
+
+    A latent occurs once in a picture, so one batch's statistics would add more noise than quantizing does.
+    """
+
+    mean: torch.Tensor
+    deviation: torch.Tensor
+
+    def __init__(self, features: int) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.zeros(features))
+        self.register_buffer("deviation", torch.ones(features))
+
+    def forward(self, latents: torch.Tensor) -> torch.Tensor:
+        latents = latents.float()
+        if not self.training or len(latents) < 2:
+            return (latents - self.mean) / self.deviation
+        mean, deviation = latents.mean(0), (latents.var(0) + 1e-6).sqrt()
+        with torch.no_grad():
+            self.mean.lerp_(mean, 0.05)
+            self.deviation.lerp_(deviation, 0.05)
+            stretch, offset = deviation / self.deviation, (mean - self.mean) / self.deviation
+        return (latents - mean) / deviation * stretch.clamp(1 / 3, 3) + offset.clamp(-1, 1)
+
+
 class QgVae(Tokenizer):
     kind = "qg-vae"
     config_type = QgConfig
@@ -75,14 +101,13 @@ class QgVae(Tokenizer):
             patches_out(config.patch, width),
         )
         # Each head has one affine map from a whole feature map to a latent, and one back.
-        waves = _waves(self.grid, config.heads * config.latent).view(config.heads, config.latent, cells)
+        waves = _waves(self.grid, config.heads * config.latent).view(config.latent, config.heads, cells).transpose(0, 1)
         self.squeeze, self.spread = (
-            nn.Parameter(waves / cells**0.5),
-            nn.Parameter(waves / config.latent**0.5 / 2),
+            nn.Parameter(waves.contiguous()),
+            nn.Parameter(waves.contiguous() / torch.arange(1, config.latent + 1)[:, None] / 2),
         )
         self.backdrop = nn.Parameter(torch.zeros(config.heads, 1, cells))
-        # Batch statistics keep each latent where its codebook is, and supply the first map's offset.
-        self.standardise = nn.BatchNorm1d(config.tokens * config.latent, affine=False, momentum=0.02)
+        self.standardise = _Standardise(config.tokens * config.latent)
         self.quantizer = TokenCodebooks(config.tokens, config.codebook_size, config.latent)
 
     def quantize(self, pixels: torch.Tensor) -> Quantized:
@@ -128,7 +153,6 @@ def _waves(grid: int, count: int) -> torch.Tensor:
         .add(torch.arange(grid).square().repeat_interleave(grid))
         .argsort(stable=True)
     )
-    # Low frequencies come first, and more often, since they carry colour as well as brightness.
-    ranks = (torch.linspace(0, 1, count) ** 1.3 * (grid**2 - 1)).round().long()
-    spread_out = ranks.view(-1)[torch.arange(count).view(-1).add(torch.rand(count) * count / 4).argsort()]
-    return patterns[lowest_first[spread_out]] + 0.1 * torch.randn(count, grid**2)
+    # Low frequencies come more often, since they carry colour as well as brightness.
+    ranks = (torch.linspace(0, 1, count) ** 1.3 * (min(count, grid**2) - 1)).round().long()
+    return patterns[lowest_first[ranks]] + 0.02 * torch.randn(count, grid**2)

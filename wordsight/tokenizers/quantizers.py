@@ -105,19 +105,31 @@ class VectorQuantizer(nn.Module):
 
 
 class TokenCodebooks(nn.Module):
-    """QG-VAE's bottleneck for (batch, tokens, dimensions): each token has a codebook of its own."""
+    """QG-VAE's bottleneck for (batch, tokens, dimensions): each token has a codebook of its own.
+
+    Each token also learns how much each of its dimensions counts in the distance. Without that, all are
+    rounded equally coarsely, and the error in the few that carry most of a picture swamps the rest.
+    """
 
     strain: torch.Tensor
 
     def __init__(self, tokens: int, size: int, dimensions: int) -> None:
         super().__init__()
         self.codebooks = nn.Parameter(torch.randn(tokens, size, dimensions))
+        self.importance = nn.Parameter(torch.zeros(tokens, dimensions))
         self.register_buffer("strain", torch.zeros(tokens, size))  # gradient sizes, summed since the last reset
 
     def forward(self, latents: torch.Tensor) -> Quantized:
         with torch.autocast(latents.device.type, enabled=False):
-            codes = self.nearest(latents.float())
-            return straight_through(latents.float(), self.lookup(codes), codes)
+            latents, scales = latents.float(), self._scales()
+            codes = self.nearest(latents)
+            vectors, fixed = self.lookup(codes), scales.detach()
+            losses = straight_through(latents * fixed, vectors * fixed, codes).losses
+            # A dimension's error shrinks in proportion to its scale, which is how the scales get a gradient.
+            return Quantized(latents + (vectors - latents).detach() * fixed / scales, codes, losses)
+
+    def _scales(self) -> torch.Tensor:
+        return (3 * (self.importance - self.importance.mean(-1, keepdim=True))).clamp(-3, 3).exp()
 
     def lookup(self, codes: torch.Tensor) -> torch.Tensor:
         offsets = torch.arange(codes.shape[1], device=codes.device) * self.codebooks.shape[1]
@@ -125,8 +137,9 @@ class TokenCodebooks(nn.Module):
 
     @torch.no_grad()
     def nearest(self, vectors: torch.Tensor) -> torch.Tensor:
-        lengths = self.codebooks.square().sum(-1)[:, None]
-        return _argmax(torch.baddbmm(lengths, vectors.transpose(0, 1), self.codebooks.mT, beta=-0.5)).T
+        weighted = self.codebooks * self._scales().square()[:, None]
+        lengths = (weighted * self.codebooks).sum(-1)[:, None]
+        return _argmax(torch.baddbmm(lengths, vectors.transpose(0, 1), weighted.mT, beta=-0.5)).T
 
     @torch.no_grad()
     def note_gradients(self) -> None:

@@ -40,6 +40,10 @@ class Words(tuple[str, ...]):
 
         return Words(of(self), of(self.scores), of(self.boxes), of(self.times))
 
+    def worth_saying(self) -> "Words":
+        """Without the words that are far less likely than the best, which an LLM would take just as seriously."""
+        return self.pick([index for index, score in enumerate(self.scores) if score >= 0.08 * max(self.scores)])
+
     def best_first(self) -> "Words":
         return self.pick(sorted(range(len(self)), key=lambda index: -self.scores[index]))
 

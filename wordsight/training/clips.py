@@ -25,7 +25,7 @@ class ClipSamples(Samples):
     def read(self, index: int, random: np.random.Generator) -> Batch:
         path, at_least = str(self.files[index]), round(self.side / self.augmentation.min_crop)
         stretch = _stretch(path, int(random.integers(_length(path))) // _STRETCH, at_least)
-        start = random.integers(max(1, len(stretch) - self.frames + 1))
+        start = int(random.integers(max(1, len(stretch) - self.frames + 1)))
         frames = [stretch[min(start + step, len(stretch) - 1)] for step in range(self.frames)]
         return {"clip": augmented(frames, self.side, self.augmentation, random)}
 

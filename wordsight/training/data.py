@@ -63,7 +63,7 @@ class TensorSamples(Samples):
 
 class Augmentation(Settings):
     flip: bool = True
-    min_crop: float = Field(1, gt=0, le=1)  # the smallest share of each side that a random crop keeps
+    min_crop: float = Field(default=1, gt=0, le=1)  # the smallest share of each side that a random crop keeps
 
 
 class PictureSamples(Samples):

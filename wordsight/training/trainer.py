@@ -2,8 +2,10 @@
 
 import math
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import torch
 from accelerate import Accelerator, DistributedDataParallelKwargs
@@ -67,10 +69,10 @@ class Trainer:
     def __init__(self, recipe: Recipe, plan: Plan, out: Path, accelerator: Accelerator) -> None:
         self.recipe, self.schedule, self.out, self.accelerator = recipe, plan.train, out, accelerator
         recipe.to(accelerator.device)
-        self.average = AveragedModel(recipe.model, multi_avg_fn=self._blend).eval()
+        self.average: Any = AveragedModel(recipe.model, multi_avg_fn=self._blend).eval()
         self.weights = nn.ModuleDict({"recipe": recipe, "average": self.average})
         trained = [weight for weight in recipe.parameters() if weight.requires_grad]
-        groups = [
+        groups: list[dict[str, Any]] = [
             {"params": [weight for weight in trained if weight.ndim > 1]},
             {"params": [weight for weight in trained if weight.ndim <= 1], "weight_decay": 0},
         ]
@@ -158,7 +160,9 @@ class Trainer:
             return value
         return float(self.accelerator.reduce(torch.tensor(value, device=self.accelerator.device), "mean"))
 
-    def _blend(self, averages: list[torch.Tensor], weights: list[torch.Tensor], count: torch.Tensor) -> None:
+    def _blend(
+        self, averages: Sequence[torch.Tensor], weights: Sequence[torch.Tensor], count: torch.Tensor | int
+    ) -> None:
         decay = min(self.schedule.ema, int(count) / (int(count) + 9))  # the random start is soon forgotten
         for average, weight in zip(averages, weights, strict=True):
             average.lerp_(weight, 1 - decay)

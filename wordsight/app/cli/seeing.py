@@ -23,6 +23,8 @@ from wordsight.errors import UsageError
 
 commands = Typer()
 
+LlmWeight = Annotated[float | None, Option(help="The LLM's say beside the eye's. Raise it for a stronger LLM.")]
+
 
 class Method(StrEnum):
     fused = "fused"
@@ -78,6 +80,7 @@ def classify(
     budget: Budget = None,
     max_examples: Annotated[int | None, Option(help="With more than this, examples are chosen for each query.")] = None,
     shortlist: Annotated[int | None, Option(help="With more labels than this, the LLM sees the best matches.")] = None,
+    llm_weight: LlmWeight = None,
     show_prompt: ShowPrompt = False,
     as_json: AsJson = False,
 ) -> None:
@@ -93,6 +96,7 @@ def classify(
         budget=budget,
         max_examples=max_examples,
         shortlist=shortlist,
+        llm_weight=llm_weight,
     )
 
     def describe(result: Any) -> str:
@@ -142,6 +146,7 @@ def ask(
     question: Annotated[str | None, Option(help="The question, if it is not the last argument.")] = None,
     examples: Annotated[Path | None, Option(help="A table with image, question and answer.")] = None,
     choices: Annotated[str | None, Option(help="The allowed answers, separated by commas.")] = None,
+    llm_weight: LlmWeight = None,
     budget: Budget = None,
     show_prompt: ShowPrompt = False,
     as_json: AsJson = False,
@@ -154,7 +159,7 @@ def ask(
 
     shown, options = (
         examples and load_examples(examples, ANSWERED),
-        given(choices=comma_list(choices), budget=budget),
+        given(choices=comma_list(choices), budget=budget, llm_weight=llm_weight),
     )
     with open_agent(flags) as agent:
         paths = list(map(Path, files))

@@ -51,7 +51,7 @@ class EmbeddedEye(Eye):
 
     def score(self, features: np.ndarray) -> np.ndarray:
         objects = softmax(self._logits(features), axis=-1)
-        return np.concatenate([objects, self._head.score(features)], axis=-1) if self._head else objects
+        return np.concatenate([objects, self._head.score(features, objects)], axis=-1) if self._head else objects
 
     def signature(self, features: np.ndarray) -> np.ndarray:
         # Features tell apart things that ImageNet has no name for; softened scores ignore the background.

@@ -9,6 +9,8 @@ from torch import nn
 from wordsight.checkpoints import StoredModel
 from wordsight.settings import Settings
 
+SIGHTED = 0.2  # an object counts as seen from this score on
+
 
 class WordHeadConfig(Settings):
     words: tuple[str, ...] = ()  # training finds them in the captions
@@ -21,12 +23,16 @@ class WordHead(StoredModel):
     kind = "word-head"
     config_type = WordHeadConfig
     config: WordHeadConfig
+    familiarity: torch.Tensor
 
     def __init__(self, config: WordHeadConfig) -> None:
         super().__init__(config)
         self.hidden = nn.Linear(config.features, config.width)
         self.output = nn.Linear(config.width, len(config.words))
         self.dropout = nn.Dropout(config.dropout)
+        self.register_buffer(
+            "familiarity", torch.ones(1000)
+        )  # how well the training pictures cover each ImageNet class
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """Log-odds that a caption of the picture holds each word."""
@@ -34,5 +40,8 @@ class WordHead(StoredModel):
         return self.output(self.dropout(F.gelu(self.hidden(self.dropout(features)))))
 
     @torch.no_grad()
-    def score(self, features: np.ndarray) -> np.ndarray:
-        return self(torch.from_numpy(features).to(self.device)).sigmoid().cpu().numpy()
+    def score(self, features: np.ndarray, objects: np.ndarray) -> np.ndarray:
+        """Damped for objects that training hardly showed: a head that has seen only dogs calls a lion a dog."""
+        chances = self(torch.from_numpy(features).to(self.device)).sigmoid().cpu().numpy()
+        strangeness = (objects * (objects > SIGHTED)) @ (1 - self.familiarity.cpu().numpy())
+        return chances * (1 - 0.9 * strangeness[:, None]) ** 2

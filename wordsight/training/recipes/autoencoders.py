@@ -1,7 +1,7 @@
 """Training the tokenizers that are plain quantized autoencoders: BSQ-ViT, QG-VAE and the VQ-VAE."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 import torch.nn.functional as F
@@ -27,8 +27,8 @@ class AutoencoderOptions(AppearanceOptions):
 
 
 class AutoencoderRecipe(Recipe):
-    model_type: Any = VqVae
-    options_type = AutoencoderOptions
+    model_type: ClassVar[Any] = VqVae
+    options_type: ClassVar[Any] = AutoencoderOptions
 
     def __init__(self, config: Any, options: AutoencoderOptions, data: Path) -> None:
         super().__init__(config, options, data)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -46,7 +46,7 @@ class GeneratorOptions(Settings):
 
 
 class MaskedRecipe(Recipe):
-    model_type: Any = MaskedGenerator
+    model_type: ClassVar[Any] = MaskedGenerator
     options_type = GeneratorOptions
 
     def __init__(self, config: PriorConfig, options: GeneratorOptions, data: Path) -> None:
@@ -112,7 +112,7 @@ class BitPriorRecipe(Recipe):
         if not isinstance(tokenizer, BsqVit):
             raise WordsightError(f"{config.tokenizer} is no BSQ-ViT, which the codec needs.")
         self.model = BitPrior(_completed(config, tokenizer))
-        random, histories = np.random.default_rng(0), []
+        random, histories = np.random.default_rng(0), list[torch.Tensor]()
         for files in (distinct_media(source) for source in (data, options.clips) if source):
             for index in random.permutation(len(files))[: options.max_files]:
                 histories += _histories(tokenizer, files[index], options.views, random)

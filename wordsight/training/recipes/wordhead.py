@@ -12,7 +12,7 @@ from wordsight.errors import WordsightError
 from wordsight.media.examples import CAPTIONED, load_examples
 from wordsight.settings import Settings
 from wordsight.tokenizers.eyes.embedded import EmbeddedEye
-from wordsight.tokenizers.eyes.wordhead import WordHead, WordHeadConfig
+from wordsight.tokenizers.eyes.wordhead import SIGHTED, WordHead, WordHeadConfig
 from wordsight.tokenizers.lexicon import content_words
 from wordsight.tokenizers.viewer import Viewer
 from wordsight.training.data import Batch, TensorSamples
@@ -43,11 +43,15 @@ class WordHeadRecipe(Recipe):
         counts = [Counter(word for caption in said for word in caption) for said in captions.values()]
         shares = torch.tensor([[count[word] for word in words] for count in counts])
         shares = shares / torch.tensor([[len(said)] for said in captions.values()])
-        seen = Viewer(EmbeddedEye(head=None)).recall(list(captions))
-        self.samples = TensorSamples(features=torch.from_numpy(np.stack([f.mean(0) for f in seen])), shares=shares)
+        eye = EmbeddedEye(head=None)
+        features = np.stack([seen.mean(0) for seen in Viewer(eye).recall(list(captions))])
+        self.samples = TensorSamples(features=torch.from_numpy(features), shares=shares)
         self.model = WordHead(config.model_copy(update={"words": tuple(words)}))
         with torch.no_grad():
             self.model.output.bias.copy_(shares.mean(0).logit(1e-4))
+            objects = eye.score(features)
+            sightings = (objects * (objects > SIGHTED)).sum(0)
+            self.model.familiarity.copy_(torch.from_numpy(np.minimum(sightings / min(2, len(features) / 20), 1)))
 
     def forward(self, batch: Batch, moment: Moment) -> Losses:
         logits = self.model(batch["features"])
