@@ -16,7 +16,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=120_000)
+expect.set_options(timeout=60_000)
 MARKUP = '<img src=x onerror="window.hacked=1">'
 
 
@@ -99,10 +99,10 @@ def prompt(page):
 def fits_both_widths(page, name):
     for width in (1200, 390):
         page.set_viewport_size({"width": width, "height": 900})
-        page.wait_for_function("document.documentElement.scrollWidth <= window.innerWidth")
         if folder := os.environ.get("WORDSIGHT_SCREENSHOTS"):
             page.wait_for_timeout(2500)
             page.screenshot(path=Path(folder) / f"{name}-{width}.png", full_page=True)
+        page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth", timeout=10_000)
 
 
 def add_class(page, name, file):

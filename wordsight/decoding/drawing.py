@@ -1,5 +1,6 @@
 """Drawing: the LLM continues a list of example pictures, written as words, with a new one."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,12 +15,14 @@ from wordsight.errors import require_range
 from wordsight.llm.meter import Usage, tallied
 from wordsight.media.examples import Example, by_text, checked_text
 from wordsight.prompting.choice import in_turns, nearest_first
+from wordsight.prompting.phrases import padded
 from wordsight.prompting.text import plain, spoken_labels
 
 DRAWING_EXAMPLES = 16
 DRAWING_TEMPERATURE = 0.7
 _QUOTA = 0.4  # the share of a drawing that one example may supply
 _COHERENCE = 12
+_RELATIONS = ("after", "before", "than", "not", "not a", "plus", "minus")
 _DIGIT_NAMES = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
@@ -32,8 +35,12 @@ def resolve_label(models: Models, text: str, labels: Sequence[str]) -> str:
         for label, candidate in zip(labels, candidates, strict=True):
             if text == label or (text not in labels and plain(text).casefold() == plain(candidate).casefold()):
                 return label
-    prompt = models.render("resolve", labels=names, text=text)
-    return labels[int(models.llm.score([prompt], names)[0].argmax())]
+    text = re.sub(r"\b[0-9]\b", lambda digit: _DIGIT_NAMES[int(digit[0])], text)
+    # A small LLM repeats the label that it has just read, which "after six" rules out.
+    ruled_out = [any(padded(f"{word} {name}") in padded(text) for word in _RELATIONS) for name in names]
+    allowed = [name for name, is_out in zip(names, ruled_out, strict=True) if not is_out] or names
+    scores = models.llm.score([models.render("resolve", labels=allowed, text=text)], allowed)[0]
+    return labels[names.index(allowed[scores.argmax()])]
 
 
 class Drawer:

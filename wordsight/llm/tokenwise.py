@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -35,8 +35,7 @@ class TokenEngine(ABC):
         self.meter = meter
         self.identity = identity  # all that decides a reply, apart from the request
         self._word_tokens: dict[str, Tokens] = {}
-        self._spare_words: dict[str, None] = {}
-        self._scanned_ids = 0
+        self._spare_words: list[str] = []
         self._prompt_tokens = lru_cache(16)(self._frame_prompt)
         self._answer_tokens = lru_cache(4096)(self._tokenize_after)
 
@@ -118,16 +117,25 @@ class TokenEngine(ABC):
         return [len(self._word_tokens[word]) == 1 for word in words]
 
     def spare_words(self, count: int) -> list[str]:
-        gap = self._answer_tokens("a", "\n")
-        while len(self._spare_words) < count:
-            block = range(self._scanned_ids, self._scanned_ids + 256)
-            text = self.detokenize([token for id_ in block for token in (*gap, id_)] + gap)
-            if not text.strip() or block.stop > 2**19:
+        if len(self._spare_words) < count:
+            words: dict[str, None] = {}
+            for found in self._scan_vocabulary():
+                words.update((word, None) for word, whole in zip(found, self.intact(found), strict=True) if whole)
+                if len(words) >= 2 * count:  # with some in hand for the next picture
+                    break
+            self._spare_words = list(words)
+        return self._spare_words[:count]
+
+    def _scan_vocabulary(self) -> Iterator[list[str]]:
+        """Long words first, since short ones are mostly fragments. Servers list no vocabulary, so ids are decoded."""
+        gap, short = self._answer_tokens("a", "\n"), []
+        for start in range(0, 2**19, 256):
+            text = self.detokenize([token for id_ in range(start, start + 256) for token in (*gap, id_)] + gap)
+            if not text.strip():
                 break
-            found = re.findall(r"^ ([A-Za-z]{4,})$", text, re.MULTILINE)
-            self._spare_words.update((w, None) for w, whole in zip(found, self.intact(found), strict=True) if whole)
-            self._scanned_ids = block.stop
-        return list(self._spare_words)[:count]
+            short += re.findall(r"^ ([A-Za-z]{3,6})$", text, re.MULTILINE)
+            yield re.findall(r"^ ([A-Za-z]{7,})$", text, re.MULTILINE)
+        yield short
 
     @property
     def stops(self) -> list[str]:

@@ -47,7 +47,7 @@ class MaskedGenerator(Generator):
         features = self.transformer(self.embed(known.flatten(2)) + self.places + self.classes(classes)[:, None])
         joint, each_bit = self.predict(features).unflatten(-1, (self.groups, -1)).split([2**group, group], -1)
         # A term for each bit lets similar sub-tokens learn from each other.
-        return joint + each_bit @ (to_bits(torch.arange(2**group, device=parts.device), group) - 0.5).T
+        return joint + each_bit @ (to_bits(torch.arange(2**group, device=parts.device), group).float() - 0.5).T
 
     def loss(self, codes: torch.Tensor, classes: torch.Tensor) -> torch.Tensor:
         parts = (codes[..., None] >> self._shifts) % 2**self.config.group

@@ -68,7 +68,7 @@ class BinaryQuantizer(nn.Module):
         if self.group == 1:
             usage = torch.stack([ones.mean(0), 1 - ones.mean(0)])
         else:
-            signs = to_bits(torch.arange(2**self.group, device=logits.device), self.group) - 0.5
+            signs = to_bits(torch.arange(2**self.group, device=logits.device), self.group).float() - 0.5
             usage = (logits.view(len(logits), -1, self.group) @ signs.T).softmax(-1).mean(0)
         return each, -(usage * usage.clamp(min=1e-12).log()).sum()
 
@@ -129,7 +129,9 @@ class TokenCodebooks(nn.Module):
             return Quantized(latents + (vectors - latents).detach() * fixed / scales, codes, losses)
 
     def _scales(self) -> torch.Tensor:
-        return (3 * (self.importance - self.importance.mean(-1, keepdim=True))).clamp(-3, 3).exp()
+        """Bounded, and with a product of 1: a codebook's precision can only be moved between dimensions."""
+        logs = 1.5 * (2 * self.importance).tanh()
+        return (logs - logs.mean(-1, keepdim=True)).exp()
 
     def lookup(self, codes: torch.Tensor) -> torch.Tensor:
         offsets = torch.arange(codes.shape[1], device=codes.device) * self.codebooks.shape[1]

@@ -53,7 +53,7 @@ def ranked_words(eye: Eye, features: np.ndarray, budget: int, objects_only: bool
     scores = eye.score(features)[:, : eye.object_words if objects_only else None]
     # Half peak, half mean: what is on screen briefly still counts.
     overall = (scores.max(axis=0) + scores.mean(axis=0)) / 2
-    chosen = _best_distinct(eye.lexicon, overall, budget, set())
+    chosen = _best_distinct(eye.lexicon, overall, budget)
     if len(features) == 1:
         return Words((eye.lexicon[i] for i in chosen), overall[chosen])
     onsets = (scores >= scores.max(axis=0) / 2).argmax(axis=0)
@@ -62,22 +62,15 @@ def ranked_words(eye: Eye, features: np.ndarray, budget: int, objects_only: bool
 
 
 def pyramid_words(eye: Eye, regions: np.ndarray, budget: int) -> Words:
-    """One word for each of the first `budget` boxes of the pyramid, not repeating a word where it can."""
-    used: set[str] = set()
-    words, strengths = [], []
-    for scores in eye.score(regions[:budget]):
-        (best,) = _best_distinct(eye.lexicon, scores, 1, used) or [int(scores.argmax())]
-        words.append(eye.lexicon[best])
-        strengths.append(scores[best])
-    return Words(words, strengths, PYRAMID[:budget])
+    """The best word for each of the first `budget` boxes of the pyramid."""
+    scores = eye.score(regions[:budget])
+    return Words((eye.lexicon[index] for index in scores.argmax(1)), scores.max(1), PYRAMID[:budget])
 
 
-def _best_distinct(lexicon: Sequence[str], scores: np.ndarray, count: int, used: set[str]) -> list[int]:
-    chosen: list[int] = []
+def _best_distinct(lexicon: Sequence[str], scores: np.ndarray, count: int) -> list[int]:
+    chosen: dict[str, int] = {}
     for index in np.argsort(-scores, kind="stable"):
         if len(chosen) == count:
             break
-        if lexicon[index] not in used:
-            used.add(lexicon[index])
-            chosen.append(int(index))
-    return chosen
+        chosen.setdefault(lexicon[index], int(index))
+    return list(chosen.values())

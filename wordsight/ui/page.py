@@ -19,7 +19,7 @@ _TABS = {
     "Tokenizers": tokenizing.tokenizers_tab,
 }
 _STYLE = """
-.gradio-container { max-width: 1100px !important; margin: auto }
+.gradio-container { width: 100% !important; max-width: 1200px !important; margin: auto }
 .answer textarea, .answer input { font-size: 1.3em }
 .prompt textarea { font-family: ui-monospace, monospace; font-size: 0.85em }
 .problem textarea { color: #b91c1c }
@@ -48,6 +48,8 @@ def serve(agent: Agent, host: str, port: int, login: tuple[str, str] | None) -> 
             server_port=port,
             auth=login,
             share=False,
+            quiet=True,
+            prevent_thread_lock=True,
             ssr_mode=False,
             mcp_server=False,
             enable_monitoring=False,
@@ -61,3 +63,5 @@ def serve(agent: Agent, host: str, port: int, login: tuple[str, str] | None) -> 
         raise WordsightError(
             f"Can't listen on {host}:{port}. If the port is in use, choose another with --port."
         ) from None
+    print(f"The demo is at {page.local_url} (Ctrl-C stops it).", flush=True)
+    page.block_thread()

@@ -102,10 +102,11 @@ def restore_tab(agent: Agent, samples: Samples) -> None:
         mask = _painted(edit["layers"] if edit else [], picture.size) if damage == "mask" else None
         pool = paths or (samples.digits if tokenizer == "digits" else samples.photos)
         shown = Image.composite(Image.new("RGB", picture.size, "#e11d48"), picture, mask) if mask else picture
+        yield [enlarged(shown), None, "", ""]
         for stage in stages_of(
             lambda on_stage: agent.restore(picture, pool, damage, mask, tokenizer, on_stage=on_stage)
         ):
-            yield [enlarged(shown), enlarged(stage.image), *prompt_values(stage)]
+            yield [gr.skip(), enlarged(stage.image), *prompt_values(stage)]
 
     action.runs(run, [editor, damage, tokenizer, files], [before, after, *panel])
     action.offers(examples, [editor, damage, tokenizer])

@@ -45,17 +45,21 @@ def words_tab(agent: Agent, samples: Samples) -> None:
         label="Rebuilt from the pyramid, layer by layer",
         columns=5,
         interactive=False,
-        height="auto",
+        height=240,
         buttons=[],
     )
 
     def run(path: str | None) -> list[Any]:
         picture, pyramid = preview(required(path, "a picture or a clip")), agent.words(path, pyramid=True)
+        found = agent.words(path)
         tokenizer = shipped_tokenizer("photos")
         codes = tokenizer.encode(picture)
-        rebuilt = [(tokenizer.decode(codes, n + 1), f"{end} words") for n, end in enumerate(tokenizer.layer_ends)]
+        rebuilt = [
+            (tokenizer.decode(codes, n + 1), f"{end} word" + "s" * (end > 1))
+            for n, end in enumerate(tokenizer.layer_ends)
+        ]
         return [
-            ", ".join(agent.words(path)),
+            ", ".join(f"{word} {score:.0%}" for word, score in zip(found, found.scores, strict=True)),
             overlaid(picture, pyramid, 2),
             overlaid(picture, pyramid, 4),
             rebuilt,
@@ -91,9 +95,7 @@ def classify_tab(agent: Agent, samples: Samples) -> None:
             )
             adding, clear = Action("Add class", "secondary"), gr.Button("Remove all classes", size="sm")
             listing = gr.Textbox(label="Classes", interactive=False)
-            gallery = gr.Gallery(
-                show_label=False, columns=4, height="auto", interactive=False, visible=False, buttons=[]
-            )
+            gallery = gr.Gallery(show_label=False, columns=4, height=240, interactive=False, visible=False, buttons=[])
         with gr.Column():
             media = media_input()
             method = gr.Radio(

@@ -38,7 +38,7 @@ def tokenizers_tab(agent: Agent, samples: Samples) -> None:
             table = gr.Dataframe(
                 headers=["tokenizer", "tokens", "bytes", "PSNR, dB"], interactive=False, show_label=False
             )
-    gallery = gr.Gallery(show_label=False, columns=4, height="auto", interactive=False, buttons=[], format="png")
+    gallery = gr.Gallery(show_label=False, columns=4, height=300, interactive=False, buttons=[], format="png")
 
     def run(path: str | None, side: int) -> list[Any]:
         frames = [frame.copy() for frame in sample_frames(required(path, "a picture or a clip"), _FRAMES, int(side))]
