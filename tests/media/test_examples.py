@@ -55,6 +55,7 @@ def test_tables_as_people_save_them(folder, content):
         (CLEAN + "my cats/b.png,big, grey\n", "line 4: more cells"),
         (CLEAN.replace("café", '"café'), "line 2: a quote"),
         ("file,class\na,b\n", "columns image, label"),
+        (CLEAN.encode() + b"a.png,\xe9\n", "line 4: a byte there is not UTF-8"),
         ("image,label\n", "no examples"),
         (b"PK\x03\x04", "Save it as CSV"),
     ],

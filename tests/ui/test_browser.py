@@ -97,6 +97,7 @@ def prompt(page):
 
 
 def fits_both_widths(page, name):
+    page.wait_for_function("() => [...document.images].every(image => !image.offsetWidth || image.naturalWidth)")
     for width in (1200, 390):
         page.set_viewport_size({"width": width, "height": 900})
         if folder := os.environ.get("WORDSIGHT_SCREENSHOTS"):
@@ -117,7 +118,7 @@ def test_words(visit):
     page = visit("Words")
     press(page, "Try: a cheetah")
     expect(field(page, "Best words")).to_have_value(re.compile("cheetah"))
-    expect(panel(page).get_by_text("341 words")).to_be_visible()
+    expect(panel(page).locator("img:visible")).to_have_count(1 + 2 + 5)
     fits_both_widths(page, "words")
 
 

@@ -30,7 +30,8 @@ from wordsight.media.examples import (
     load_examples,
     reading_examples,
 )
-from wordsight.media.sources import Media, fingerprint
+from wordsight.media.fingerprints import fingerprint
+from wordsight.media.sources import Media
 from wordsight.settings import parse_settings
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.catalog import load_tokenizer

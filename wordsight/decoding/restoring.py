@@ -17,8 +17,9 @@ from wordsight.decoding.results import Picture
 from wordsight.decoding.shelf import ExampleShelf
 from wordsight.errors import MediaError, UsageError, require_choice, require_range
 from wordsight.media.clips import is_clip
+from wordsight.media.fingerprints import fingerprint
 from wordsight.media.pictures import read_picture
-from wordsight.media.sources import Media, describe, fingerprint
+from wordsight.media.sources import Media, describe
 from wordsight.tokenizers.base import Codes
 from wordsight.tokenizers.pixels import resized, to_pictures, to_tensor
 

@@ -7,7 +7,8 @@ import torch
 
 from wordsight.media.clips import sample_frames
 from wordsight.media.examples import reading_examples
-from wordsight.media.sources import Media, fingerprint
+from wordsight.media.fingerprints import fingerprint
+from wordsight.media.sources import Media
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.pixels import to_tensor
 

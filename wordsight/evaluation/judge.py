@@ -10,9 +10,9 @@ from PIL import Image
 from wordsight.evaluation.picture_metrics import frechet_distance
 from wordsight.evaluation.protocol import Figure, Report, mean_figure
 from wordsight.media.examples import LABELLED, Example, load_examples
+from wordsight.media.fingerprints import fingerprint
 from wordsight.media.output import contact_sheet
 from wordsight.media.pictures import read_picture
-from wordsight.media.sources import fingerprint
 from wordsight.storage import cache_folder, digest
 from wordsight.training.plan import load_plan
 from wordsight.training.recipes.judge import Judge

@@ -1,6 +1,5 @@
 """What counts as media, and how to name, find and recognise it."""
 
-import hashlib
 import io
 import os
 from collections.abc import Iterator
@@ -11,7 +10,6 @@ import numpy as np
 from PIL import Image
 
 from wordsight.errors import MediaError
-from wordsight.storage import digest, file_stamp
 
 Media: TypeAlias = str | os.PathLike[str] | bytes | Image.Image | np.ndarray
 
@@ -49,20 +47,6 @@ def open_source(media: object) -> BinaryIO:
         raise MediaError(f"{describe(media)}: the file is empty.")
     file.seek(0)
     return file
-
-
-def fingerprint(media: Media) -> str:
-    """A cache key that changes when the content does."""
-    if isinstance(media, Image.Image):
-        from wordsight.media.pictures import read_picture
-
-        media = np.asarray(read_picture(media))
-    if isinstance(media, np.ndarray):
-        return digest(media.shape, media.dtype, hashlib.sha256(media.tobytes()).hexdigest())
-    if isinstance(media, bytes):
-        return hashlib.sha256(media).hexdigest()
-    with open_source(media):
-        return digest(file_stamp(Path(media)))
 
 
 def visible_entries(folder: Path) -> list[Path]:

@@ -25,7 +25,10 @@ def read_text(path: Path) -> str:
     for encoding in _likely_encodings(content):
         try:
             text = content.decode(encoding)
-        except UnicodeError:
+        except UnicodeDecodeError as error:
+            if encoding.startswith("utf-8") and not content.decode(encoding, "ignore").isascii():
+                line = content.count(b"\n", 0, error.start) + 1  # reading it as Windows-1252 would garble the rest
+                raise WordsightError(f"{path}, line {line}: a byte there is not UTF-8, as the rest is.") from None
             continue
         if "\0" not in text:
             return io.StringIO(text.lstrip("\ufeff").rstrip("\x1a"), newline=None).read()

@@ -10,7 +10,8 @@ from PIL import Image
 from wordsight.errors import require_range
 from wordsight.hardware import cpu_threads
 from wordsight.media.clips import sample_frames
-from wordsight.media.sources import Media, fingerprint
+from wordsight.media.fingerprints import fingerprint
+from wordsight.media.sources import Media
 from wordsight.storage import DiskCache, cache_folder, digest
 from wordsight.tokenizers.eyes.base import PYRAMID, Eye
 from wordsight.tokenizers.pixels import resized
@@ -62,7 +63,9 @@ class Viewer:
         return self.eye.embed_regions(sample_frames(media, 1, self.eye.side)[0])
 
     def _look_in_groups(self, media: Sequence[Media]) -> Iterator[list[np.ndarray]]:
-        with ThreadPoolExecutor(min(cpu_threads(), 8)) as readers:
+        # A PIL image holds an open file, which two threads must not read at once.
+        threads = 1 if any(isinstance(item, Image.Image) for item in media) else min(cpu_threads(), 8)
+        with ThreadPoolExecutor(threads) as readers:
             for start in range(0, len(media), _READ_AHEAD):
                 clips = list(readers.map(self._frames, media[start : start + _READ_AHEAD]))
                 frames = [frame for clip in clips for frame in clip]

@@ -120,7 +120,15 @@ def required(value: Any, what: str) -> Any:
 
 
 def text_output(label: str, **options: Any) -> gr.Textbox:
-    return gr.Textbox(label=label, interactive=False, **options)
+    return gr.Textbox(label=label, interactive=False, **{"lines": 2} | options)
+
+
+def picture_row(labels: Sequence[str]) -> list[gr.Image]:
+    with gr.Row():
+        return [
+            gr.Image(label=label, interactive=False, format="png", buttons=["download"], min_width=140)
+            for label in labels
+        ]
 
 
 def prompt_panel() -> list[gr.Textbox]:

@@ -18,6 +18,7 @@ from wordsight.ui.parts import (
     Samples,
     enlarged,
     example_buttons,
+    picture_row,
     prompt_panel,
     prompt_values,
     required,
@@ -38,7 +39,7 @@ def draw_tab(agent: Agent, samples: Samples) -> None:
                 tokenizer = _tokenizer_choice()
             action = Action("Draw")
         with gr.Column():
-            image, words = _picture_output("Drawing"), text_output("The words that the LLM wrote", lines=3)
+            (image,), words = picture_row(["Drawing"]), text_output("The words that the LLM wrote", lines=3)
     panel = prompt_panel()
 
     def run(text: str, seed: int, paths: list[str] | None, tokenizer: str) -> Iterator[list[Any]]:
@@ -93,8 +94,8 @@ def restore_tab(agent: Agent, samples: Samples) -> None:
             with gr.Accordion("Your own examples", open=False):
                 files = gr.File(label="Clean pictures of the same kind", file_count="multiple", height=130)
             action = Action("Restore")
-        with gr.Column(), gr.Row():
-            before, after = _picture_output("Before"), _picture_output("After")
+        with gr.Column():
+            before, after = picture_row(["Before", "After"])
     panel = prompt_panel()
 
     def run(edit: dict[str, Any] | None, damage: str, tokenizer: str, paths: list[str] | None) -> Iterator[list[Any]]:
@@ -126,7 +127,3 @@ def _painted(layers: list[Image.Image], size: tuple[int, int]) -> Image.Image:
 
 def _tokenizer_choice(value: str = "digits") -> gr.Radio:
     return gr.Radio(["digits", "photos", "bsq", "qgvae"], value=value, label="Tokenizer")
-
-
-def _picture_output(label: str) -> gr.Image:
-    return gr.Image(label=label, interactive=False, format="png", buttons=["download"], min_width=140)

@@ -13,6 +13,7 @@ from wordsight.ui.parts import (
     Samples,
     example_buttons,
     media_input,
+    picture_row,
     preview,
     prompt_panel,
     prompt_values,
@@ -38,34 +39,26 @@ def words_tab(agent: Agent, samples: Samples) -> None:
         with gr.Column(scale=1):
             media, action = media_input(), Action("Find words")
         with gr.Column(scale=2):
-            best = text_output("Best words", elem_classes="answer", lines=2)
+            best = text_output("Best words", lines=3)
             with gr.Row():
                 levels = [gr.Image(label=name, interactive=False, buttons=[]) for name in ("Quarters", "Sixteenths")]
-    depths = gr.Gallery(
-        label="Rebuilt from the pyramid, layer by layer",
-        columns=5,
-        interactive=False,
-        height=240,
-        buttons=[],
-    )
+    gr.Markdown("Rebuilt from the pyramid, layer by layer:")
+    depths = picture_row([f"{end} word" + "s" * (end > 1) for end in shipped_tokenizer("photos").layer_ends])
 
     def run(path: str | None) -> list[Any]:
         picture, pyramid = preview(required(path, "a picture or a clip")), agent.words(path, pyramid=True)
         found = agent.words(path)
         tokenizer = shipped_tokenizer("photos")
         codes = tokenizer.encode(picture)
-        rebuilt = [
-            (tokenizer.decode(codes, n + 1), f"{end} word" + "s" * (end > 1))
-            for n, end in enumerate(tokenizer.layer_ends)
-        ]
+        rebuilt = [tokenizer.decode(codes, n + 1) for n in range(len(depths))]
         return [
             ", ".join(f"{word} {score:.0%}" for word, score in zip(found, found.scores, strict=True)),
             overlaid(picture, pyramid, 2),
             overlaid(picture, pyramid, 4),
-            rebuilt,
+            *rebuilt,
         ]
 
-    action.runs(run, [media], [best, *levels, depths])
+    action.runs(run, [media], [best, *levels, *depths])
     action.offers(examples, [media])
 
 
@@ -95,7 +88,7 @@ def classify_tab(agent: Agent, samples: Samples) -> None:
             )
             adding, clear = Action("Add class", "secondary"), gr.Button("Remove all classes", size="sm")
             listing = gr.Textbox(label="Classes", interactive=False)
-            gallery = gr.Gallery(show_label=False, columns=4, height=240, interactive=False, visible=False, buttons=[])
+            gallery = gr.Gallery(show_label=False, columns=4, height=150, interactive=False, visible=False, buttons=[])
         with gr.Column():
             media = media_input()
             method = gr.Radio(

@@ -15,6 +15,7 @@ from wordsight.ui.parts import (
     enlarged,
     example_buttons,
     media_input,
+    picture_row,
     required,
     sample,
     shipped_tokenizer,
@@ -38,7 +39,7 @@ def tokenizers_tab(agent: Agent, samples: Samples) -> None:
             table = gr.Dataframe(
                 headers=["tokenizer", "tokens", "bytes", "PSNR, dB"], interactive=False, show_label=False
             )
-    gallery = gr.Gallery(show_label=False, columns=4, height=300, interactive=False, buttons=[], format="png")
+    pictures = picture_row(["original", *_TOKENIZERS])
 
     def run(path: str | None, side: int) -> list[Any]:
         frames = [frame.copy() for frame in sample_frames(required(path, "a picture or a clip"), _FRAMES, int(side))]
@@ -47,7 +48,7 @@ def tokenizers_tab(agent: Agent, samples: Samples) -> None:
         clip, rows, shown = (
             np.array([frame.resize(frames[0].size) for frame in frames]),
             [],
-            [(frames[-1], "original")],
+            [frames[-1]],
         )
         for name in _TOKENIZERS:
             tokenizer = shipped_tokenizer(name)
@@ -61,8 +62,8 @@ def tokenizers_tab(agent: Agent, samples: Samples) -> None:
                     round(psnr(np.array(made), clip), 1),
                 ]
             )
-            shown.append((made[-1], name))
-        return [rows, [(enlarged(picture), name) for picture, name in shown]]
+            shown.append(made[-1])
+        return [rows, *map(enlarged, shown)]
 
-    action.runs(run, [media, side], [table, gallery])
+    action.runs(run, [media, side], [table, *pictures])
     action.offers(examples, [media])

@@ -1,0 +1,48 @@
+"""Files of each format's first version, made from drawn pictures. They are never regenerated."""
+
+import io
+import shutil
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from tests.support.shapes import moving_square
+from wordsight import load_tokenizer
+from wordsight.app.experiments import read_log
+from wordsight.evaluation.picture_metrics import psnr
+from wordsight.evaluation.protocol import mean_figures
+from wordsight.priors.codec import Codec
+from wordsight.storage import JsonLines
+from wordsight.tokenizers.codefile import read_codes
+
+HERE = Path(__file__).parent / "version-1"
+
+
+def test_checkpoint_and_its_training_state(cli, tmp_path):
+    square = Image.open(HERE / "square.png")
+    tokenizer = load_tokenizer(HERE / "checkpoint")
+    assert psnr(tokenizer.decode(tokenizer.encode(square)), square) > 15
+    shutil.copytree(HERE / "checkpoint", tmp_path / "run")
+    (tmp_path / "data").mkdir()
+    square.save(tmp_path / "data/square.png")
+    code, output, _ = cli("train", HERE / "plan.toml", "--data", "data", "--out", "run", "--resume", "--steps", 152)
+    assert (code, output.split()[1]) == (0, "152")
+
+
+def test_codes():
+    for name in ("digits", "bsq"):
+        codes, tokenizer = read_codes(HERE / f"{name}.txt")
+        assert psnr(tokenizer.decode(codes), Image.open(HERE / "square.png")) > 15
+
+
+def test_compressed_file():
+    frames, fps = Codec().decompress(io.BytesIO((HERE / "clip.wsz").read_bytes()), "clip.wsz")
+    assert psnr(np.array(list(frames)), moving_square(6)) > 20
+    assert fps == 25
+
+
+def test_experiment_log():
+    start, *items = read_log(JsonLines(HERE / "log.jsonl"))
+    assert start["settings"]["task"] == "reconstruct"
+    assert [figure.method for figure in mean_figures(items, "PSNR")][:2] == ["1 tokens", "37 tokens"]

@@ -1,0 +1,23 @@
+"""Cache keys for media."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from wordsight.media.clips import Frames
+from wordsight.media.sources import Media, open_source
+from wordsight.storage import digest, file_stamp
+
+
+def fingerprint(media: Media) -> str:
+    """Changes when the content does."""
+    if isinstance(media, Image.Image):
+        return digest([fingerprint(np.asarray(frame)) for frame in Frames(media)])
+    if isinstance(media, np.ndarray):
+        return digest(media.shape, media.dtype, fingerprint(media.tobytes()))
+    if isinstance(media, bytes):
+        return hashlib.sha256(media).hexdigest()
+    with open_source(media):
+        return digest(file_stamp(Path(media)))
