@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import log_softmax, logsumexp
 
 from wordsight.decoding.models import Models
+from wordsight.decoding.prototypes import Prototypes
 from wordsight.decoding.results import Classification
 from wordsight.errors import UsageError, require_choice, require_range
 from wordsight.llm.meter import Usage, tallied
@@ -16,15 +17,14 @@ from wordsight.media.text import composed
 from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.lessons import LINES_FOR_A_LABEL, Line, lesson_lines, telling_words
 from wordsight.prompting.text import spoken_labels
-from wordsight.tokenizers.eyes.base import unit
 from wordsight.tokenizers.viewer import signatures
 from wordsight.tokenizers.words import Words, ranked_words
 
 METHODS = ("fused", "llm", "match")
 MAX_LABELS = 10_000
-# Fitted on the tuning classes (docs/results.md).
+# Fitted on the tuning data (docs/results.md).
 _LIKENESS_SCALE, _EVEN_LIKENESS = 20, 0.28  # from a cosine to log-odds
-_NAME_WEIGHT = 0.7  # beside one example; it falls as examples are added
+_NAME_WEIGHT = 0.7
 _LLM_REACH = 6  # the LLM's say against a label is capped, since it can be very sure and wrong
 _CONTENT_FREE = ("N/A",)
 
@@ -75,9 +75,10 @@ class Classifier:
         for index, example in enumerate(examples):
             self._members[places[composed(example.text)]].append(index)
         self._counts = np.array([len(members) for members in self._members])
+        # Names and the LLM count for less as examples are added, since matching gains more from them.
+        self._shots = float(np.median(self._counts[self._counts > 0])) if examples else 1
         if examples:
-            self._signatures = signatures(models.eye, self._seen)
-            self._prototypes = unit(np.stack([self._signatures[members].sum(0) for members in self._members]))
+            self._prototypes = Prototypes(signatures(models.eye, self._seen, self._shots), self._members)
 
     def answer(self, features: np.ndarray) -> Classification:
         if self._options.method == "match":
@@ -86,7 +87,7 @@ class Classifier:
         matched = self.match(features)
         with tallied() as tally:
             opinion = self.consult(features, matched)
-        scores = combine(matched, opinion, self._options.method, self._options.llm_weight)
+        scores = self.combine(matched, opinion, self._options.method)
         return self._result(scores, opinion.words, opinion.prompt, self._models.llm.exact, tally.usage)
 
     def match(self, features: np.ndarray) -> np.ndarray:
@@ -95,9 +96,9 @@ class Classifier:
         by_name = eye.match_names(features.mean(0, keepdims=True), self._names)[0]
         if not self._seen:
             return log_softmax(by_name)
-        by_likeness = _LIKENESS_SCALE * (self._prototypes @ signatures(eye, [features])[0] - _EVEN_LIKENESS)
+        by_likeness = _LIKENESS_SCALE * (self._prototypes.to_classes(self._signature(features)) - _EVEN_LIKENESS)
         # Beside examples a name can only count in favour: it may well mean nothing, like "batch 7".
-        with_examples = by_likeness + _NAME_WEIGHT / np.median(self._counts[self._counts > 0]) * by_name.clip(0, None)
+        with_examples = by_likeness + _NAME_WEIGHT / self._shots * by_name.clip(0, None)
         return log_softmax(np.where(self._counts > 0, with_examples, by_name))
 
     def consult(self, features: np.ndarray, matched: np.ndarray) -> Opinion:
@@ -115,6 +116,18 @@ class Classifier:
         bias = self._models.bias(self._render(lines, names, _CONTENT_FREE), names)
         return Opinion(labels, log_softmax(scores - bias), shown, prompt)
 
+    def combine(self, matched: np.ndarray, opinion: Opinion, method: str) -> np.ndarray:
+        """The LLM shares out the probability of the labels that it saw. The others keep what matching gave them."""
+        inside = opinion.scores
+        if method == "fused":
+            inside = matched[opinion.labels] + self._options.llm_weight / self._shots * inside.clip(-_LLM_REACH)
+        scores = matched.astype(float)
+        scores[opinion.labels] = log_softmax(inside) + logsumexp(matched[opinion.labels])
+        return scores
+
+    def _signature(self, features: np.ndarray) -> np.ndarray:
+        return signatures(self._models.eye, [features], self._shots)[0]
+
     @cached_property
     def _shared_lines(self) -> Sequence[Line]:
         return self._lines(dict(enumerate(self._members)), LINES_FOR_A_LABEL)
@@ -122,7 +135,7 @@ class Classifier:
     def _nearest_lines(self, features: np.ndarray, labels: list[int]) -> Sequence[Line]:
         """A prompt made for one query is read afresh, so it is kept to a third of the shared size."""
         share = max(1, self._options.max_examples // 3 // len(labels))
-        likeness = self._signatures @ signatures(self._models.eye, [features])[0] if self._seen else np.zeros(0)
+        likeness = self._prototypes.to_examples(self._signature(features)) if self._seen else np.zeros(0)
         members = {label: self._members[label] for label in labels}
         return self._lines({k: [own[i] for i in nearest_first(likeness[own], share)] for k, own in members.items()}, 1)
 
@@ -164,16 +177,6 @@ class Classifier:
         chances = np.exp(log_softmax(scores.astype(float)))
         probabilities = {self.labels[index]: float(chances[index]) for index in nearest_first(chances)}
         return Classification(next(iter(probabilities)), probabilities, words, prompt, exact, usage)
-
-
-def combine(matched: np.ndarray, opinion: Opinion, method: str, llm_weight: float) -> np.ndarray:
-    """The LLM shares out the probability of the labels that it saw. The others keep what matching gave them."""
-    inside = opinion.scores
-    if method == "fused":
-        inside = matched[opinion.labels] + llm_weight * np.maximum(opinion.scores, -_LLM_REACH)
-    scores = matched.astype(float)
-    scores[opinion.labels] = log_softmax(inside) + logsumexp(matched[opinion.labels])
-    return scores
 
 
 def _all_labels(examples: Sequence[Example], labels: Sequence[str] | None) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from wordsight.decoding.classifying import Classifier, ClassifyOptions, combine
+from wordsight.decoding.classifying import Classifier, ClassifyOptions
 from wordsight.decoding.models import Models
 from wordsight.errors import WordsightError
 from wordsight.evaluation.protocol import Protocol, ProtocolSettings, Record, Report, mean_figures
@@ -64,16 +64,21 @@ class FewShot(Protocol):
             examples += [Example(example.media, name) for example in shown]
             queries += [(others[i].media, truth) for i in random.permutation(len(others))[: settings.queries]]
 
-        options = ClassifyOptions(budget=settings.budget, list_labels=settings.list_labels, repeats=settings.repeats)
+        options = ClassifyOptions(
+            budget=settings.budget,
+            list_labels=settings.list_labels,
+            repeats=settings.repeats,
+            llm_weight=settings.llm_weight,
+        )
         classifier = Classifier(self.models, examples, names, options)
 
         def predict(features: np.ndarray) -> dict[str, np.ndarray]:
             matched = classifier.match(features)
             opinion = classifier.consult(features, matched)
             return {
-                "llm": combine(matched, opinion, "llm", settings.llm_weight),
+                "llm": classifier.combine(matched, opinion, "llm"),
                 "match": matched,
-                "fused": combine(matched, opinion, "fused", settings.llm_weight),
+                "fused": classifier.combine(matched, opinion, "fused"),
             }
 
         scores = self.models.each(predict, self.models.viewer.recall([media for media, _ in queries]))

@@ -18,6 +18,9 @@ class _Request:
     steps: list[int] = field(default_factory=list)
     ids: set[int] = field(default_factory=set)
 
+    def has_room(self, ids: set[int]) -> bool:
+        return len(self.ids | ids) <= MAX_IDS and len(self.steps) < _MAX_PROMPTS
+
 
 class VllmEngine(ServedEngine):
     def has_chat_template(self) -> bool:
@@ -68,11 +71,15 @@ class VllmEngine(ServedEngine):
 
 
 def _pack(steps: Sequence[Step]) -> list[_Request]:
+    """Different prompts share a request. Forks of one prompt don't, as vLLM counts only one's cached tokens."""
     requests: list[_Request] = []
+    root: Tokens = []
     for index, step in enumerate(steps):
+        is_fork = bool(root) and len(step.tokens) > len(root) and step.tokens[: len(root)] == root
+        root = root if is_fork else step.tokens
         for start in range(0, len(step.candidates), MAX_IDS):
             ids = set(step.candidates[start : start + MAX_IDS])
-            if not requests or len(requests[-1].ids | ids) > MAX_IDS or len(requests[-1].steps) == _MAX_PROMPTS:
+            if is_fork or not requests or not requests[-1].has_room(ids):
                 requests.append(_Request())
             requests[-1].steps.append(index)
             requests[-1].ids |= ids

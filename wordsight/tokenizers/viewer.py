@@ -79,9 +79,9 @@ class Viewer:
         return [resized(frame, (side, side)) for frame in sample_frames(media, CLIP_FRAMES, side)]
 
 
-def signatures(eye: Eye, seen: Sequence[np.ndarray]) -> np.ndarray:
+def signatures(eye: Eye, seen: Sequence[np.ndarray], shots: float = 1) -> np.ndarray:
     """One unit vector for each picture or clip."""
-    return eye.signature(np.stack([features.mean(axis=0) for features in seen]))
+    return eye.signature(np.stack([features.mean(axis=0) for features in seen]), shots)
 
 
 def _packed(features: np.ndarray) -> bytes:

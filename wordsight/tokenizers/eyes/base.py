@@ -30,8 +30,8 @@ class Eye(ABC):
         """(pictures, lexicon), from 0 to 1."""
 
     @abstractmethod
-    def signature(self, features: np.ndarray) -> np.ndarray:
-        """Unit vectors whose dot products say how alike two pictures are."""
+    def signature(self, features: np.ndarray, shots: float = 1) -> np.ndarray:
+        """Unit vectors whose dot products say how alike pictures are, for classes of `shots` examples."""
 
     @abstractmethod
     def match_names(self, features: np.ndarray, names: Sequence[str]) -> np.ndarray:

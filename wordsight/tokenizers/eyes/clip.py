@@ -74,7 +74,7 @@ class ClipEye(Eye):
     def score(self, features: np.ndarray) -> np.ndarray:
         return softmax(self._sharpness * unit(features) @ self._lexicon_vectors.T, axis=-1)
 
-    def signature(self, features: np.ndarray) -> np.ndarray:
+    def signature(self, features: np.ndarray, shots: float = 1) -> np.ndarray:
         return unit(features)
 
     def match_names(self, features: np.ndarray, names: Sequence[str]) -> np.ndarray:

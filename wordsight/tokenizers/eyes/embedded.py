@@ -53,11 +53,12 @@ class EmbeddedEye(Eye):
         objects = softmax(self._logits(features), axis=-1)
         return np.concatenate([objects, self._head.score(features, objects)], axis=-1) if self._head else objects
 
-    def signature(self, features: np.ndarray) -> np.ndarray:
-        # Features tell apart things that ImageNet has no name for; softened scores ignore the background.
+    def signature(self, features: np.ndarray, shots: float = 1) -> np.ndarray:
+        # Features tell apart things that ImageNet has no name for; softened scores ignore the background,
+        # which matters less as more examples average it out.
         looks = unit(centred(np.sqrt(features)))
         meaning = unit(centred(softmax(self._logits(features) / 4, axis=-1)))
-        return unit(np.concatenate([looks, 0.7 * meaning], axis=-1))
+        return unit(np.concatenate([looks, 0.7 / shots * meaning], axis=-1))
 
     def match_names(self, features: np.ndarray, names: Sequence[str]) -> np.ndarray:
         beliefs = softmax(self._logits(features) / 2, axis=-1)

@@ -1,0 +1,33 @@
+"""Likeness to classes of examples, with no LLM."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wordsight.tokenizers.eyes.base import unit
+
+_MAX_RESIDUALS = 256
+_PRIOR = 0.01  # the variance within a class that is assumed in every direction
+
+
+class Prototypes:
+    """Class means, compared in a space that plays down the ways in which one class's examples differ."""
+
+    def __init__(self, signatures: np.ndarray, members: Sequence[Sequence[int]]) -> None:
+        groups = [signatures[list(indices)] for indices in members]
+        residuals = np.concatenate([group - group.mean(0) for group in groups if len(group)])
+        residuals = residuals[:: -(-len(residuals) // _MAX_RESIDUALS)]
+        _, sizes, self._axes = np.linalg.svd(residuals, full_matrices=False)
+        self._damping = 1 - (1 + sizes**2 / len(residuals) / _PRIOR) ** -0.5
+        self._examples = self._whitened(signatures)
+        self._means = unit(np.stack([self._examples[list(indices)].sum(0) for indices in members]))
+
+    def to_classes(self, signature: np.ndarray) -> np.ndarray:
+        """Cosines; 0 for a class with no examples."""
+        return self._means @ self._whitened(signature)
+
+    def to_examples(self, signature: np.ndarray) -> np.ndarray:
+        return self._examples @ self._whitened(signature)
+
+    def _whitened(self, signatures: np.ndarray) -> np.ndarray:
+        return unit(signatures - (signatures @ self._axes.T * self._damping) @ self._axes)
