@@ -52,8 +52,9 @@ def test_the_seed_decides(hosted, digits):
 
 def test_pnar_segments_do_not_see_each_other(hosted, digits):
     (drawing,) = Agent("openai:modern").draw("7", digits, decoding="chained")
-    queries = {request["messages"][0]["content"].split("\n\n")[1].split("\n")[-1] for request in hosted.requests[-4:]}
-    assert queries == {f"7: {drawing.words[0]}"}
+    queries = {request["messages"][0]["content"].split("\n\n")[1].split("\n")[-1] for request in hosted.requests}
+    assert queries == {"7:", f"7: {drawing.words[0]}"}
+    assert len(hosted.requests) > 3
 
 
 @pytest.mark.parametrize(("text", "label"), [("the digit after six", "7"), ("Three", "3"), ("5", "5")])

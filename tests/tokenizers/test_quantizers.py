@@ -21,8 +21,8 @@ def test_bsq_against_brute_force():
     assert torch.equal(quantizer(latents).codes, torch.cdist(latents, codebook).argmin(1))
     soft = (quantizer.sharpness * latents @ codebook.T).softmax(1)
     each, overall = quantizer.entropies(latents)
-    assert each == pytest.approx(torch.special.entr(soft).sum(1).mean(), abs=1e-4)
-    assert overall == pytest.approx(torch.special.entr(soft.mean(0)).sum(), abs=1e-4)
+    assert torch.isclose(each, torch.special.entr(soft).sum(1).mean(), atol=1e-4)
+    assert torch.isclose(overall, torch.special.entr(soft.mean(0)).sum(), atol=1e-4)
     assert overall < BinaryQuantizer(6, group=3).entropies(latents)[1] < BinaryQuantizer(6).entropies(latents)[1]
 
 

@@ -101,7 +101,8 @@ class Drawer:
         """
         supplied = self._examples[:, : len(written)] == written
         credit = (supplied / np.maximum(1, supplied.sum(0))).sum(1)  # a code that many have credits each little
-        weights = -_COHERENCE * self._distances @ (credit**2 / max(1, np.sum(credit**2)))
+        shares = credit**2 / max(9, np.sum(credit**2))  # the first token or two commit to little
+        weights = -_COHERENCE * self._distances @ shares
         weights[supplied.sum(1) >= _QUOTA * self.tokenizer.tokens] -= 30
         options = []
         for column in self._examples.T:

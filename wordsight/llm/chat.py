@@ -15,7 +15,7 @@ from wordsight.llm.replies import estimate_chances, which_answer, which_words
 from wordsight.llm.served import Json
 
 _MAX_ENUM = 1000  # values in one schema
-_PLAUSIBLE = 3.0  # a word whose evidence is this far below the best is not offered
+_PLAUSIBLE = 6.0  # a word whose evidence is this far below the best is not offered
 _ROOM = 32  # tokens for JSON and stray words around an answer
 
 
