@@ -13,6 +13,7 @@ from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.catalog import load_tokenizer
 
 _AT_ONCE = 32
+_PLAUSIBLE = 3  # in nats below the likeliest code
 
 
 class PriorConfig(Settings):
@@ -85,9 +86,10 @@ class Generator(Prior):
         logits = self(codes, classes, **options).log_softmax(-1)
         if not guidance:
             return logits
-        return logits + guidance * (
-            logits - self(codes, torch.full_like(classes, len(self.config.labels)), **options).log_softmax(-1)
-        )
+        unlabelled = self(codes, torch.full_like(classes, len(self.config.labels)), **options).log_softmax(-1)
+        # The ratio of two tiny probabilities is noise, so guidance may only choose among plausible codes.
+        is_implausible = logits < logits.amax(-1, keepdim=True) - _PLAUSIBLE
+        return (logits + guidance * (logits - unlabelled)).masked_fill(is_implausible, -torch.inf)
 
 
 def gumbel(like: torch.Tensor, random: torch.Generator) -> torch.Tensor:

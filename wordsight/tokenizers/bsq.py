@@ -9,7 +9,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from torch import nn
 
 from wordsight.settings import Settings
-from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.autoencoder import Autoencoder
 from wordsight.tokenizers.blocks import Transformer, causal_mask, grid_places
 from wordsight.tokenizers.quantizers import MAX_BITS, BinaryQuantizer, Quantized, VectorQuantizer, to_bits
 
@@ -53,18 +53,16 @@ class _CausalVit(nn.Module):
         return self.transformer(tokens.flatten(1, 2), mask).unflatten(1, (frames, patches))
 
 
-class BsqVit(Tokenizer):
+class BsqVit(Autoencoder):
     kind = "bsq-vit"
     config_type = BsqConfig
     config: BsqConfig
-    tiled = True
 
     def __init__(self, config: BsqConfig) -> None:
         super().__init__(config)
         self.side, self.window, self.codebook_size = config.side, config.frames, 2**config.bits
         self.grid = config.side // config.patch
         self.layer_ends = (self.grid**2,)
-        self.quantizer: BinaryQuantizer | VectorQuantizer
         if config.quantizer == "vq":
             self.quantizer, latent = VectorQuantizer(self.codebook_size, 8), 8
         else:
@@ -91,12 +89,6 @@ class BsqVit(Tokenizer):
 
     def clip_to_pixels(self, codes: torch.Tensor) -> torch.Tensor:
         return self.render(self.quantizer.lookup(codes))
-
-    def code_vectors(self, codes: torch.Tensor) -> torch.Tensor:
-        return self.quantizer.lookup(codes)
-
-    def nearest_codes(self, vectors: torch.Tensor) -> torch.Tensor:
-        return self.quantizer.nearest(vectors)
 
     def usage(self, codes: np.ndarray) -> dict[str, float]:
         if self.config.quantizer == "vq":

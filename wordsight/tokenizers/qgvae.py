@@ -10,7 +10,7 @@ from pydantic import Field, PositiveInt, model_validator
 from torch import nn
 
 from wordsight.settings import Settings
-from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.autoencoder import Autoencoder
 from wordsight.tokenizers.blocks import patches_in, patches_out, residuals
 from wordsight.tokenizers.quantizers import Quantized, TokenCodebooks
 
@@ -75,11 +75,10 @@ class _Standardise(nn.Module):
         return (latents - mean) / deviation * stretch.clamp(1 / 3, 3) + offset.clamp(-1, 1)
 
 
-class QgVae(Tokenizer):
+class QgVae(Autoencoder):
     kind = "qg-vae"
     config_type = QgConfig
     config: QgConfig
-    tiled = True
 
     def __init__(self, config: QgConfig) -> None:
         super().__init__(config)
@@ -120,18 +119,6 @@ class QgVae(Tokenizer):
         vectors = F.pad(vectors, (0, 0, 0, self.tokens - vectors.shape[1])).unflatten(1, (self.config.heads, -1))
         maps = einsum(vectors, self.spread, "b head t d, head d cell -> b head t cell") + self.backdrop
         return self.decoder(rearrange(maps, "b head t (h w) -> b (head t) h w", h=self.grid))
-
-    def to_codes(self, pixels: torch.Tensor) -> torch.Tensor:
-        return self.quantize(pixels).codes
-
-    def to_pixels(self, codes: torch.Tensor) -> torch.Tensor:
-        return self.render(self.quantizer.lookup(codes))
-
-    def code_vectors(self, codes: torch.Tensor) -> torch.Tensor:
-        return self.quantizer.lookup(codes)
-
-    def nearest_codes(self, vectors: torch.Tensor) -> torch.Tensor:
-        return self.quantizer.nearest(vectors)
 
     def decodes_from(self, tokens: int) -> bool:
         return 1 <= tokens <= self.tokens

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveInt, model_validator
 from torch import nn
 
 from wordsight.settings import Settings
-from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.autoencoder import Autoencoder
 from wordsight.tokenizers.blocks import patches_in, patches_out, residuals
 from wordsight.tokenizers.quantizers import Quantized, VectorQuantizer
 
@@ -28,10 +28,9 @@ class VqConfig(Settings):
         return self
 
 
-class VqVae(Tokenizer):
+class VqVae(Autoencoder):
     kind = "vq-vae"
     config_type = VqConfig
-    tiled = True
 
     def __init__(self, config: VqConfig) -> None:
         super().__init__(config)
@@ -60,15 +59,3 @@ class VqVae(Tokenizer):
 
     def render(self, vectors: torch.Tensor) -> torch.Tensor:
         return self.decoder(rearrange(vectors, "b (h w) d -> b d h w", h=self.grid))
-
-    def to_codes(self, pixels: torch.Tensor) -> torch.Tensor:
-        return self.quantize(pixels).codes
-
-    def to_pixels(self, codes: torch.Tensor) -> torch.Tensor:
-        return self.render(self.quantizer.lookup(codes))
-
-    def code_vectors(self, codes: torch.Tensor) -> torch.Tensor:
-        return self.quantizer.lookup(codes)
-
-    def nearest_codes(self, vectors: torch.Tensor) -> torch.Tensor:
-        return self.quantizer.nearest(vectors)
