@@ -52,7 +52,7 @@ def words_tab(agent: Agent, samples: Samples) -> None:
         codes = tokenizer.encode(picture)
         rebuilt = [tokenizer.decode(codes, n + 1) for n in range(len(depths))]
         return [
-            ", ".join(f"{word} {score:.0%}" for word, score in zip(found, found.scores, strict=True)),
+            ", ".join(f"{word} {score:.0%}" for word, score in zip(found, found.scores, strict=True) if score >= 0.005),
             overlaid(picture, pyramid, 2),
             overlaid(picture, pyramid, 4),
             *rebuilt,
