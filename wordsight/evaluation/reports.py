@@ -9,11 +9,11 @@ from pathlib import Path
 
 from rich.table import Table
 
-from wordsight import __version__
 from wordsight.evaluation.protocol import Figure
 from wordsight.storage import replacing, write_file
 
 _RECORDED_PACKAGES = {
+    "wordsight",
     "torch",
     "timm",
     "numpy",
@@ -28,7 +28,7 @@ Results = Mapping[str, Sequence[Figure]]  # by the name of a grid's cell
 
 def versions() -> dict[str, str]:
     installed = {d.name.lower(): d.version for d in distributions() if (d.name or "").lower() in _RECORDED_PACKAGES}
-    return {"wordsight": __version__, "python": platform.python_version(), **dict(sorted(installed.items()))}
+    return {"python": platform.python_version(), **dict(sorted(installed.items()))}
 
 
 def figure_table(figures: Sequence[Figure]) -> Table:
