@@ -6,6 +6,7 @@ mean that follows from both.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -43,7 +44,7 @@ class Evidence:
 
     def options(self) -> list[Options]:
         options = []
-        for position, rows in enumerate(self._distinct_rows()):
+        for position, rows in enumerate(self._distinct_rows):
             options.append(Options(self.examples[rows, position], self.likelihood[rows, position]))
         return options
 
@@ -64,15 +65,20 @@ class Evidence:
             self.draft.copy(),
             vectors_of(self.tokenizer, self.examples),
         )
-        for position, (belief, rows) in enumerate(zip(beliefs, self._distinct_rows(), strict=False)):
+        for position, (belief, rows) in enumerate(zip(beliefs, self._distinct_rows, strict=False)):
             pull = belief * (1 - self.trust[rows, position])
             means[position] += pull @ (theirs[rows, position] - means[position])
         return self.tokenizer.nearest_codes(torch.tensor(means[None], device=self.tokenizer.device))[0].cpu().numpy()
 
+    @cached_property
     def _distinct_rows(self) -> list[np.ndarray]:
+        """For each position, an example for each code on offer; only one where no belief could change the result."""
+        pulled = self.draft + (1 - self.trust[..., None]) * (vectors_of(self.tokenizer, self.examples) - self.draft)
+        outcomes = np.stack([codes_of(self.tokenizer, vectors) for vectors in (self.draft, *pulled)])
+        is_settled = (outcomes == outcomes[0]).all(0) | (self.trust.min(0) >= _SURE)
         return [
-            likelihood.argmax(keepdims=True) if trust.min() >= _SURE else np.unique(codes, return_index=True)[1]
-            for codes, likelihood, trust in zip(self.examples.T, self.likelihood.T, self.trust.T, strict=True)
+            likelihood.argmax(keepdims=True) if settled else np.unique(codes, return_index=True)[1]
+            for codes, likelihood, settled in zip(self.examples.T, self.likelihood.T, is_settled, strict=True)
         ]
 
 
