@@ -113,7 +113,12 @@ class StoredModel(nn.Module):
             theirs = safetensors.torch.load(read_file(weights))
         except SafetensorError:
             raise WordsightError(f"{weights} is damaged.") from None
-        fitting = {key: tensor for key, tensor in theirs.items() if key in own and own[key].shape == tensor.shape}
+        # A single row fills them all, which is how an image model's one frame position carries over to clips.
+        fitting = {
+            key: tensor.expand_as(own[key])
+            for key, tensor in theirs.items()
+            if key in own and tensor.shape in (own[key].shape, (1, *own[key].shape[1:]))
+        }
         if 2 * len(fitting) < len(theirs):
             raise WordsightError(f"Most of the weights in {name} don't fit this model. Use the same [model] settings.")
         self.load_state_dict(fitting, strict=False)

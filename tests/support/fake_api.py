@@ -60,6 +60,7 @@ class FakeApi:
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self._server.handle_error = lambda *_: None  # clients hang up on purpose in the time-out test
         self.url = f"http://127.0.0.1:{self._server.server_port}/v1"
 
     def __enter__(self):

@@ -109,7 +109,9 @@ def test_lexicon_embeddings_are_cached(tiny_clip, monkeypatch):
 
 
 def test_building_a_lexicon(cli, tiny_clip, shapes, tmp_path):
-    (tmp_path / "mine.txt").write_text("circle\r\n\r\n square \r\ntriangle\r\nzebra\r\ncircle\r\n", "utf-16")
+    (tmp_path / "mine.txt").write_text(
+        "circle\r\n\r\n square \r\ntriangle\r\nzebra\r\ncircle\r\nice\r\ntennis", "utf-16"
+    )
     assert cli("lexicon", "mine.txt", "--phrases", "--out", "long.txt")[0] == 0
     extended = (tmp_path / "long.txt").read_text().splitlines()
     assert extended[:4] == [*SHAPES, "zebra"]

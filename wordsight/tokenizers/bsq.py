@@ -42,7 +42,7 @@ class _CausalVit(nn.Module):
     def __init__(self, config: BsqConfig) -> None:
         super().__init__()
         self.space = nn.Parameter(0.1 * grid_places(config.side // config.patch, config.width))
-        self.time = nn.Parameter(torch.zeros(config.frames, 1, config.width))  # zero, so an image model carries over
+        self.time = nn.Parameter(torch.zeros(config.frames, 1, config.width))
         self.norm = nn.LayerNorm(config.width)
         self.transformer = Transformer(config.width, config.depth, config.heads)
 
