@@ -1,5 +1,7 @@
 """The `wordsight` command."""
 
+import atexit
+import gc
 import logging
 import sys
 
@@ -12,6 +14,9 @@ app.add_typer(commands)
 
 
 def main() -> None:
+    # PyTorch's imports make a million objects that never die, and scanning them again and again takes seconds.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     logging.getLogger("wordsight").addHandler(logging.StreamHandler())
     logging.getLogger("wordsight").propagate = False
     try:
