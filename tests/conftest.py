@@ -9,12 +9,7 @@ from tests.support.shapes import write_shapes
 
 os.environ["HF_HUB_OFFLINE"] = "1"
 settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    max_examples=50,
-    database=None,
-    suppress_health_check=list(HealthCheck),
+    "seeded", derandomize=True, deadline=None, max_examples=50, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 

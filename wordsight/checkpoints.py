@@ -27,7 +27,7 @@ def find_checkpoint(name: str | os.PathLike[str]) -> Path:
     """A shipped name, or else a folder. `./digits` and `Path("digits")` always mean the folder."""
     shipped = sorted(path.parent.name for path in SHIPPED.glob("*/config.json"))
     folder = SHIPPED / name if name in shipped else Path(name)
-    if not (folder / "config.json").is_file():
+    if not os.path.isfile(folder / "config.json"):  # noqa: PTH113  # Path raises for a name that is too long
         raise WordsightError(
             f"'{name}' is neither a checkpoint folder (one with config.json) "
             f"nor a shipped model ({', '.join(shipped)})."
@@ -40,7 +40,7 @@ def read_header(folder: Path) -> dict[str, Any]:
     try:
         header = json.loads(read_file(path))
         version, kind = header["version"], header["kind"]
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise WordsightError(f"{path} is damaged, or is not a wordsight checkpoint.") from None
     if version != FORMAT_VERSION or not isinstance(kind, str):
         raise WordsightError(f"{path} has format version {version}, which needs a newer wordsight.")
@@ -60,6 +60,26 @@ def load_by_kind(name: str | os.PathLike[str], kinds: Mapping[str, str], role: s
     return pkgutil.resolve_name(kinds[kind]).load(folder)
 
 
+def _read_weights(path: Path) -> dict[str, torch.Tensor]:
+    content = read_file(path)
+    try:
+        state = safetensors.torch.load(content)
+        # From the same bytes, since a training run may replace the file at any moment.
+        header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+        if header.get("__metadata__") in (None, {"identity": _identity(state)}):
+            return state
+    except (SafetensorError, RuntimeError, TypeError, KeyError):
+        pass
+    raise WordsightError(f"{path} is damaged.")
+
+
+def _identity(state: Mapping[str, torch.Tensor]) -> str:
+    weights = hashlib.sha256()
+    for name, tensor in sorted(state.items()):
+        weights.update(name.encode() + tensor.numpy().tobytes())
+    return weights.hexdigest()[:16]
+
+
 class StoredModel(nn.Module):
     """A network that is rebuilt from its config alone, so a checkpoint holds its own dimensions."""
 
@@ -77,13 +97,11 @@ class StoredModel(nn.Module):
     @cached_property
     def identity(self) -> str:
         """Names the weights as stored, so that a file of codes can tell which model it belongs to."""
-        weights = hashlib.sha256()
-        for name, tensor in sorted(self._stored_state().items()):
-            weights.update(name.encode() + tensor.numpy().tobytes())
-        return weights.hexdigest()[:16]
+        return _identity(self._stored_state())
 
     def save(self, folder: Path) -> None:
-        write_file(folder / "model.safetensors", safetensors.torch.save(self._stored_state()))
+        state = self._stored_state()
+        write_file(folder / "model.safetensors", safetensors.torch.save(state, {"identity": _identity(state)}))
         header = {"version": FORMAT_VERSION, "kind": self.kind, "config": self.config.model_dump(mode="json")}
         write_json(folder / "config.json", header)
 
@@ -95,24 +113,20 @@ class StoredModel(nn.Module):
             raise WordsightError(f"{folder} holds a '{header['kind']}' model, not a '{cls.kind}' one.")
         config = parse_settings(cls.config_type, header.get("config"), folder / "config.json")
         weights = folder / "model.safetensors"
+        state = _read_weights(weights)
         try:
-            state = safetensors.torch.load(read_file(weights))
             # Shapes are checked without memory first, so a config that claims a huge model costs nothing.
             with torch.device("meta"):
                 cls(config).load_state_dict(state, assign=True)
-        except (SafetensorError, RuntimeError):
-            raise WordsightError(f"{weights} is damaged, or does not fit its config.json.") from None
+        except (RuntimeError, ValueError, TypeError, LookupError, ArithmeticError, AssertionError):
+            raise WordsightError(f"{weights} does not fit its config.json, so one of them is damaged.") from None
         model = cls(config)
         model.load_state_dict(state)
         return model.to(best_device()).eval().requires_grad_(False)
 
     def inherit(self, name: str) -> None:
         """Take over the tensors of another checkpoint that have a place here."""
-        weights, own = find_checkpoint(name) / "model.safetensors", self.state_dict()
-        try:
-            theirs = safetensors.torch.load(read_file(weights))
-        except SafetensorError:
-            raise WordsightError(f"{weights} is damaged.") from None
+        theirs, own = _read_weights(find_checkpoint(name) / "model.safetensors"), self.state_dict()
         # A single row fills them all, which is how an image model's one frame position carries over to clips.
         fitting = {
             key: tensor.expand_as(own[key])

@@ -35,5 +35,5 @@ def parse_settings(kind: type[S], values: object, source: object) -> S:
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise WordsightError(f"{path} is not valid TOML: {error}.") from None

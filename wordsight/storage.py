@@ -15,9 +15,10 @@ from typing import Any
 from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
-from wordsight.errors import WordsightError
+from wordsight.errors import UsageError, WordsightError
 
 log = logging.getLogger(__name__)
+_NOT_DAMAGE = tuple(f"SQLITE_{name}" for name in ("BUSY", "LOCKED", "FULL", "IOERR", "READONLY", "CANTOPEN"))
 
 
 def cache_folder() -> Path:
@@ -36,10 +37,10 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def file_stamp(path: Path) -> tuple[str, int, int, int]:
+def file_stamp(path: Path) -> tuple[str, int, int, int, int]:
     """Changes whenever the file does, without reading it."""
     status = path.stat()
-    return str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return str(path.absolute()), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 @contextmanager
@@ -57,6 +58,12 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise WordsightError(f"Can't write {path}: {error.strerror or error}.") from error
+
+
+def refuse_overwrite(out: Path, *inputs: Path | None) -> None:
+    for path in inputs:
+        if path and path.exists() and out.exists() and out.samefile(path):
+            raise UsageError(f"{out} is an input of this command. Choose another name for the output.")
 
 
 def write_file(path: Path, content: str | bytes) -> None:
@@ -106,11 +113,12 @@ class DiskCache:
     def _tolerating_faults(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.OperationalError, OSError) as error:
-            log.warning("The cache %s can't be used: %s", self._path, error)
-        except sqlite3.DatabaseError:
-            log.warning("The cache %s is damaged and will be rebuilt.", self._path)
-            self._path.unlink(missing_ok=True)
+        except (sqlite3.DatabaseError, OSError, UnicodeDecodeError) as error:
+            if isinstance(error, OSError) or getattr(error, "sqlite_errorname", "").startswith(_NOT_DAMAGE):
+                log.warning("The cache %s can't be used: %s", self._path, error)
+            else:
+                log.warning("The cache %s is damaged and will be rebuilt.", self._path)
+                self._path.unlink(missing_ok=True)
 
 
 class JsonLines:
@@ -125,7 +133,7 @@ class JsonLines:
         for number, line in enumerate(lines, 1):
             try:
                 records.append({**json.loads(line)})
-            except (ValueError, TypeError):
+            except (ValueError, TypeError, RecursionError):
                 raise WordsightError(f"{self.path}, line {number} is damaged. Delete that line to go on.") from None
         return records
 
@@ -138,6 +146,17 @@ class JsonLines:
                 file.write(json.dumps(record) + "\n")
         except OSError as error:
             raise WordsightError(f"Can't write {self.path}: {error.strerror}.") from error
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Wait for other processes that are making this part of the cache."""
+    try:
+        held = FileLock(path.with_suffix(".lock")).acquire()
+    except OSError as error:
+        raise WordsightError(f"Can't write to {path.parent}: {error.strerror}. Set WORDSIGHT_CACHE.") from error
+    with held:
+        yield
 
 
 @contextmanager

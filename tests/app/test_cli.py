@@ -28,15 +28,7 @@ def test_one_bad_file_does_not_stop_the_others(cli, shapes, tmp_path):
     code, output, errors = cli("classify", "queries", "gone.jpg", "--examples", shapes, "--json")
     lines = [json.loads(line) for line in output.splitlines()]
     assert code == 1
-    assert [line.get("label") for line in lines] == [
-        "circle",
-        "circle",
-        None,
-        "circle",
-        "circle",
-        "circle",
-        None,
-    ]
+    assert [line.get("label") for line in lines] == ["circle", "circle", None, "circle", "circle", "circle", None]
     assert {"input", "label", "probabilities", "words", "prompt", "usage"} <= lines[0].keys()
     assert lines[2] == {"input": "queries/2.png", "error": "queries/2.png: the file is empty."}
     assert "Traceback" not in errors

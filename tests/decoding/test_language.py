@@ -44,14 +44,8 @@ def test_colours_and_regions(agent):
 
 
 def test_a_new_word_is_learned_from_pictures(agent, photo):
-    examples = [
-        (photo("cheetah.jpg"), "What is this?", "a dax"),
-        (photo("tower.jpg"), "What is this?", "a blicket"),
-    ]
-    queries = [
-        photo("cheetah1.jpg"),
-        read_picture(photo("tower.jpg")).transpose(Image.Transpose.FLIP_LEFT_RIGHT),
-    ]
+    examples = [(photo("cheetah.jpg"), "What is this?", "a dax"), (photo("tower.jpg"), "What is this?", "a blicket")]
+    queries = [photo("cheetah1.jpg"), read_picture(photo("tower.jpg")).transpose(Image.Transpose.FLIP_LEFT_RIGHT)]
     assert [result.text for result in agent.ask(queries, "What is this?", examples)] == ["a dax", "a blicket"]
 
 

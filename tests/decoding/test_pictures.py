@@ -15,9 +15,7 @@ from wordsight.media.damage import apply_damage, corrupt
 
 
 @given(
-    st.sampled_from(DECODINGS),
-    st.none() | st.integers(1, 400),
-    st.sampled_from([(1, 37), (1, 5, 21, 85, 341), (64,)]),
+    st.sampled_from(DECODINGS), st.none() | st.integers(1, 400), st.sampled_from([(1, 37), (1, 5, 21, 85, 341), (64,)])
 )
 def test_rounds_cover_every_position_once(decoding, segment, ends):
     rounds = Progression(decoding, segment).rounds(ends)

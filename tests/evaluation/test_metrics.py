@@ -16,10 +16,8 @@ def test_caption_metrics_agree_with_the_coco_tools():
     def sentence():
         return " ".join(random.choice(["a", "dog", "runs", "on", "grass"], random.integers(3, 14)))
 
-    captions, references = (
-        [sentence() for _ in range(30)],
-        [[sentence() for _ in range(5)] for _ in range(30)],
-    )
+    captions = [sentence() for _ in range(30)]
+    references = [[sentence() for _ in range(5)] for _ in range(30)]
     theirs = dict(enumerate(references)), {n: [caption] for n, caption in enumerate(captions)}
     assert cider(captions, references) == pytest.approx(100 * Cider().compute_score(*theirs)[1])
     assert bleu(captions, references) == pytest.approx(100 * Bleu(4).compute_score(*theirs, verbose=0)[0][3])

@@ -27,19 +27,7 @@ def test_few_shot_on_real_photos(cli, data, tmp_path):
 
 
 def test_few_shot_switches_reach_the_prompt(cli, hosted, shapes):
-    switches = [
-        "--invented-names",
-        "--repeats",
-        1,
-        "--budget",
-        2,
-        "--ways",
-        2,
-        "--episodes",
-        1,
-        "--queries",
-        1,
-    ]
+    switches = ["--invented-names", "--repeats", 1, "--budget", 2, "--ways", 2, "--episodes", 1, "--queries", 1]
     code, output, _ = cli("eval", "fewshot", shapes, *switches, "--llm", "openai:modern")
     assert code == 0
     assert all(method in output for method in ("llm", "match", "fused"))

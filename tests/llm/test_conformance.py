@@ -32,10 +32,7 @@ def user(name, request):
         elif name.startswith("hf"):
             options = {"llm": f"hf:{request.getfixturevalue('tiny_' + name[3:])}"}
         elif name.startswith("vllm"):
-            options = {
-                "llm": request.getfixturevalue("vllm_url"),
-                "chat": None if name == "vllm chat" else False,
-            }
+            options = {"llm": request.getfixturevalue("vllm_url"), "chat": None if name == "vllm chat" else False}
         elif name == "gateway":
             patch.setenv("WORDSIGHT_API_KEY", KEY)
             options = {"llm": api.url, "model": "plain"}
@@ -80,11 +77,7 @@ def test_fills_only_allowed_words_and_follows_evidence(llm):
     assert all(llm.intact(words))
     favoured = np.zeros(140)
     favoured[133] = 200
-    slots = [
-        Slot(tuple(words[:3]), np.zeros(3)),
-        Slot((words[3],), np.zeros(1)),
-        Slot(tuple(words[10:]), favoured),
-    ]
+    slots = [Slot(tuple(words[:3]), np.zeros(3)), Slot((words[3],), np.zeros(1)), Slot(tuple(words[10:]), favoured)]
     blanks = [Blank("Picture:", slots, 1), Blank("Another picture:", slots[:1], 2)]
     first, second = llm.fill(blanks, 1.0)
     assert [pick.index for pick in first[1:]] == [0, 133]

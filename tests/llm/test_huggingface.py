@@ -10,11 +10,9 @@ from wordsight.llm.tokenwise import Step
 
 def test_cached_rows_equal_a_plain_forward_pass(tiny_base):
     engine = open_engine(LLMOptions(f"hf:{tiny_base}"), Meter())
-    plain, shared, candidates = (
-        AutoModelForCausalLM.from_pretrained(tiny_base),
-        list(range(10, 40)),
-        [7, 500, 90],
-    )
+    plain = AutoModelForCausalLM.from_pretrained(tiny_base)
+    shared = list(range(10, 40))
+    candidates = [7, 500, 90]
     for tokens in ([*shared, 5, 6], [*shared, 8], shared[:12], shared[:12], [3, 4]):
         with torch.no_grad():
             expected = plain(torch.tensor([tokens])).logits[0, -1, candidates].log_softmax(-1)

@@ -6,8 +6,9 @@ from PIL import Image
 
 from tests.support.shapes import moving_square, write_video
 from wordsight import WordsightError
-from wordsight.media.clips import Frames, sample_frames
+from wordsight.media.clips import Frames
 from wordsight.media.output import save_media
+from wordsight.media.sampling import sample_frames
 
 
 def fading(count):

@@ -85,15 +85,7 @@ def test_folders_skip_stray_files_but_not_empty_classes(tmp_path):
     for name in ("Größe 1/a.JPG", "Größe 1/deeper/no suffix", "b/c.png"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         Image.new("RGB", (2, 2)).save(tmp_path / name, "PNG")
-    for name in (
-        "README",
-        "b/.DS_Store",
-        "b/._c.png",
-        "b/Thumbs.db",
-        "b/README.md",
-        "__MACOSX/x.png",
-        ".git/x",
-    ):
+    for name in ("README", "b/.DS_Store", "b/._c.png", "b/Thumbs.db", "b/README.md", "__MACOSX/x.png", ".git/x"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text("stray")
     assert [example.text for example in load_examples(tmp_path, LABELLED)] == ["Größe 1", "Größe 1", "b"]

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from wordsight import WordsightError
-from wordsight.media.clips import is_clip, sample_frames
+from wordsight.media.clips import is_clip
 from wordsight.media.pictures import read_picture
+from wordsight.media.sampling import sample_frames
 
 
 def saved(picture, kind, **options):

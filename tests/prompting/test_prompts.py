@@ -34,10 +34,7 @@ def test_own_templates_and_their_mistakes(tmp_path):
     path = tmp_path / "mine.j2"
     path.write_text("See {{ words | join('+') }}:\r\n", "utf-8-sig")
     assert Templates({"classify": path}).render("classify", words=["a", "b"]) == "See a+b:"
-    for source, cause in (
-        ("{{ wrds }}", "'wrds' is undefined. It can use: words"),
-        ("\n{% for %}", "line 2"),
-    ):
+    for source, cause in (("{{ wrds }}", "'wrds' is undefined. It can use: words"), ("\n{% for %}", "line 2")):
         path.write_text(source)
         with pytest.raises(WordsightError, match=rf"mine\.j2.*{cause}"):
             Templates({"classify": path}).render("classify", words=[])

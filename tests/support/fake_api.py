@@ -19,16 +19,8 @@ def error(status, message, param=None, code=None, **headers):
 
 
 def saying(text, finish="stop", tokens=None, prompt_tokens=100):
-    choice = {
-        "message": {"content": text},
-        "finish_reason": finish,
-        "logprobs": tokens and {"content": tokens},
-    }
-    usage = {
-        "prompt_tokens": prompt_tokens,
-        "completion_tokens": 5,
-        "prompt_tokens_details": {"cached_tokens": 64},
-    }
+    choice = {"message": {"content": text}, "finish_reason": finish, "logprobs": tokens and {"content": tokens}}
+    usage = {"prompt_tokens": prompt_tokens, "completion_tokens": 5, "prompt_tokens_details": {"cached_tokens": 64}}
     return 200, {"choices": [choice], "usage": usage}, {}
 
 
@@ -121,11 +113,7 @@ class FakeApi:
         tokens = None
         if body.get("logprobs") and "answer" in values:
             tops = [{"token": a, "logprob": -0.2 if a == values["answer"] else -3} for a in answers]
-            tokens = [
-                {"token": '{"answer":"'},
-                {"token": values["answer"], "top_logprobs": tops},
-                {"token": '"}'},
-            ]
+            tokens = [{"token": '{"answer":"'}, {"token": values["answer"], "top_logprobs": tops}, {"token": '"}'}]
         return saying(json.dumps(values), tokens=tokens)
 
 

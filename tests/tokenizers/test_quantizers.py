@@ -64,12 +64,7 @@ def test_unused_codes_move_to_the_most_strained_one():
 
 def test_streaming_average_quantization():
     config = PyramidConfig(
-        side=16,
-        layers=(1, 4, 4),
-        semantic_layers=0,
-        global_layers=1,
-        latent=4,
-        words=tuple(map(str, range(50))),
+        side=16, layers=(1, 4, 4), semantic_layers=0, global_layers=1, latent=4, words=tuple(map(str, range(50)))
     )
     model = PyramidTokenizer(config).requires_grad_(False)
     model.embeddings.normal_()

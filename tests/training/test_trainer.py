@@ -28,19 +28,7 @@ def train(preset, data, out, *overrides, steps=3, resume=False):
 
 def command(data, out, *more):
     settings = [part for line in [*TINY, "train.checkpoint_seconds=0"] for part in ("--set", line)]
-    return [
-        sys.executable,
-        "-m",
-        "wordsight",
-        "train",
-        "qgvae",
-        "--data",
-        data,
-        "--out",
-        out,
-        *settings,
-        *more,
-    ]
+    return [sys.executable, "-m", "wordsight", "train", "qgvae", "--data", data, "--out", out, *settings, *more]
 
 
 def metrics(out):

@@ -1,5 +1,6 @@
 """A grid of evaluations from one TOML file, logged item by item so that it can be resumed."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import closing
@@ -8,22 +9,20 @@ from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.markup import escape
-from rich.progress import track
-
 from wordsight.app.settings import ModelSettings
 from wordsight.decoding.models import Models
 from wordsight.errors import WordsightError
 from wordsight.evaluation.protocol import Figure, ProtocolSettings, Record, Report, protocol_type
 from wordsight.evaluation.reports import versions, write_csv, write_plot
 from wordsight.media.output import save_media
+from wordsight.progress import tracked
 from wordsight.settings import parse_settings, read_toml
-from wordsight.storage import JsonLines, digest, sole_writer
+from wordsight.storage import JsonLines, digest, refuse_overwrite, sole_writer
 
 LOG_VERSION = 1
+MAX_CELLS = 10_000
 _PATHS = ("data", "examples", "cache")  # always relative to the file
-_MAYBE_PATHS = ("llm", "tokenizer", "lexicon", "prior")  # or a name
+_MAYBE_PATHS = ("llm", "motion", "tokenizer", "lexicon", "prior")  # or a name
 # These don't change what an item measures, so a run may be resumed with other values.
 _INCIDENTAL = {"parallel", "timeout", "max_calls", "cache"}
 
@@ -37,11 +36,7 @@ class Cell:
 
     @property
     def description(self) -> dict[str, Any]:
-        return {
-            "task": self.task,
-            **self.models.model_dump(mode="json"),
-            **self.settings.model_dump(mode="json"),
-        }
+        return {"task": self.task, **self.models.model_dump(mode="json"), **self.settings.model_dump(mode="json")}
 
     @property
     def key(self) -> str:
@@ -67,6 +62,9 @@ def read_experiment(path: Path) -> list[Cell]:
     if unknown := [key for key in shared | grid if key not in known]:
         raise WordsightError(f"{path}: unknown key '{unknown[0]}'. The keys are: {', '.join(sorted(known))}.")
 
+    if math.prod(map(len, grid.values())) > MAX_CELLS:
+        raise WordsightError(f"{path}: the grid has more than {MAX_CELLS} combinations.")
+
     cells: dict[str, Cell] = {}
     for combination in product(*grid.values()):
         chosen = dict(zip(grid, combination, strict=True))
@@ -88,17 +86,23 @@ def read_experiment(path: Path) -> list[Cell]:
 def _located(key: str, value: Any, file: Path) -> Any:
     if key == "templates" and isinstance(value, dict):
         return {name: _located("data", path, file) for name, path in value.items()}
-    if not isinstance(value, str) or key not in _PATHS + _MAYBE_PATHS:
+    if not isinstance(value, str) or key not in _PATHS + _MAYBE_PATHS or value == "built-in":
         return value
     expanded = os.path.expandvars(value)
     if expanded.startswith("$"):
         raise WordsightError(f"{file}: '{key}' needs the environment variable {expanded.split('/')[0]}.")
-    path = (file.parent / Path(expanded.replace("\\", "/")).expanduser()).resolve()
-    is_path = key in _PATHS or path.is_file() or (path / "config.json").is_file()
+    try:
+        path = (file.parent / Path(expanded.replace("\\", "/")).expanduser()).resolve()
+        is_path = key in _PATHS or path.is_file() or (path / "config.json").is_file()
+    except (OSError, ValueError, RuntimeError):
+        raise WordsightError(f"{file}: '{key}' is not a valid path.") from None
     return str(path) if is_path else expanded
 
 
 def run_experiment(cells: list[Cell], out: Path) -> Iterator[tuple[Cell, Report]]:
+    inputs = [Path(cell.description.get(key) or cell.settings.data) for cell in cells for key in ("data", "examples")]
+    for name in ("log.jsonl", "results.csv"):
+        refuse_overwrite(out / name, *inputs)
     with sole_writer(out):
         log = JsonLines(out / "log.jsonl")
         lines = read_log(log)
@@ -132,15 +136,9 @@ def _run_cell(cell: Cell, models: Models, log: JsonLines, earlier: list[Record])
         raise WordsightError(f"The data of '{cell.name}' has changed since {log.path} was begun. Choose another --out.")
     if waiting := [index for index in range(protocol.items) if index not in records]:
         log.append(
-            {
-                **stamp,
-                "name": cell.name,
-                "items": protocol.items,
-                "settings": cell.description,
-                "versions": versions(),
-            }
+            {**stamp, "name": cell.name, "items": protocol.items, "settings": cell.description, "versions": versions()}
         )
-        for index in track(waiting, escape(cell.name), console=Console(stderr=True), transient=True):
+        for index in tracked(waiting, cell.name):
             records[index] = {**stamp, **protocol.record(index)}
             log.append(records[index])
     return protocol.report([records[index] for index in range(protocol.items)])

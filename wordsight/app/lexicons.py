@@ -24,5 +24,5 @@ def with_phrases(models: Models, words: Sequence[str]) -> list[str]:
 def seen_in(pictures: Sequence[Media], words: Sequence[str], eye_name: str, min_pictures: int) -> list[str]:
     viewer = Viewer(load_eye(eye_name, words))
     return keep_seen(
-        viewer.eye.lexicon, (viewer.eye.score(seen).mean(0) for seen in viewer.recall(pictures)), min_pictures
+        viewer.eye.lexicon, (viewer.eye.score(seen.features).mean(0) for seen in viewer.recall(pictures)), min_pictures
     )

@@ -12,6 +12,7 @@ from wordsight.settings import Settings
 class ModelSettings(Settings):
     llm: str = "embedded"
     eye: str = "embedded"
+    motion: str = "sweet"
     model: str | None = None
     chat: bool | None = None
     context: int | None = None
@@ -24,4 +25,5 @@ class ModelSettings(Settings):
 
     def open(self) -> Models:
         llm = LLMOptions(self.llm, self.model, self.chat, self.context, self.parallel, self.timeout)
-        return Models(llm, self.eye, self.lexicon, Templates(self.templates), Meter(self.max_calls, self.cache))
+        meter, motion = Meter(self.max_calls, self.cache), None if self.motion == "none" else self.motion
+        return Models(llm, self.eye, self.lexicon, Templates(self.templates), meter, motion)

@@ -10,7 +10,6 @@ from wordsight.decoding.precedents import Precedents
 from wordsight.decoding.results import Answer
 from wordsight.decoding.view import View, view_for
 from wordsight.errors import LLMError, UsageError, require_range
-from wordsight.llm.meter import tallied
 from wordsight.media.examples import Example, checked_text
 from wordsight.media.sources import Media
 from wordsight.prompting.builtin import builtin_examples
@@ -18,9 +17,11 @@ from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.phrases import PhraseIndex
 from wordsight.prompting.questions import implied_choices
 from wordsight.prompting.text import spoken_labels
+from wordsight.tokenizers.sight import Sight
 from wordsight.tokenizers.words import Words
 
 MAX_TOKENS = 12
+_PICTURE_WORDS = 5
 _CANDIDATES = 6
 _LLM_REACH = 7.5  # a small LLM says yes to everything, so its say against a choice is capped
 Shown = dict[str, object]
@@ -28,12 +29,11 @@ Shown = dict[str, object]
 
 @dataclass(frozen=True)
 class AskOptions:
-    budget: int = 5
+    budget: int | None = None
     max_examples: int = 5
     llm_weight: float = 0.2  # beside the eye and the examples' vote; fitted for the embedded LLM
 
     def __post_init__(self) -> None:
-        require_range("budget", self.budget, 1)
         require_range("max_examples", self.max_examples, 1)
         require_range("llm_weight", self.llm_weight, 0, 1000)
 
@@ -46,9 +46,10 @@ class Answerer:
         self._written = builtin_examples("questions")
         self._written_questions = PhraseIndex([[entry["question"]] for entry in self._written])
 
-    def view(self, media: Media, question: str, features: np.ndarray) -> View:
+    def view(self, media: Media, question: str, sight: Sight) -> View:
         # Many examples set their own domain, where the word head's everyday words mislead.
-        return view_for(question, media, features, self._models.viewer, self._options.budget, self._has_many)
+        budget = sight.budget(self._options.budget, _PICTURE_WORDS)
+        return view_for(question, media, sight, self._models.viewer, budget, self._has_many)
 
     def answer(self, view: View | None, question: str, choices: Sequence[str] | None = None) -> Answer:
         """With no view, this is the same procedure without the picture."""
@@ -60,14 +61,12 @@ class Answerer:
         def render(examples: Sequence[Shown]) -> str:
             return self._models.render("ask", examples=examples[::-1], words=words, question=question)
 
-        with tallied() as tally:
-            prompt = render(self._models.room(MAX_TOKENS).fit(render, self._nearest(question, view), at_least=1))
-            text = self._decide(prompt, question, view, choices)
-        return Answer(text, words, prompt, tally.usage)
+        prompt = render(self._models.room(MAX_TOKENS).fit(render, self._nearest(question, view), at_least=1))
+        return Answer(self._decide(prompt, question, view, choices), words, prompt)
 
     def _decide(self, prompt: str, question: str, view: View | None, choices: Sequence[str]) -> str:
         llm = self._models.llm
-        votes = self.precedents.votes(question, view.features if view else None) if self.precedents else {}
+        votes = self.precedents.votes(question, view.sight if view else None) if self.precedents else {}
         if not choices and self._has_many:
             choices = list(votes)[:_CANDIDATES]
         elif not choices and view and view.colours:
@@ -89,8 +88,8 @@ class Answerer:
         if not self.precedents:
             entries = (self._written[i] for i in nearest_first(self._written_questions.similarities(question), count))
             return [{**entry, "words": entry["words"].split(", ") if view else ()} for entry in entries]
-        for index in nearest_first(self.precedents.closeness(question, view.features if view else None), count):
+        for index in nearest_first(self.precedents.closeness(question, view.sight if view else None), count):
             example = self.precedents.examples[index]
-            words = self.view(example.media, example.question, self.precedents.features(index)).words if view else ()
+            words = self.view(example.media, example.question, self.precedents.sight(index)).words if view else ()
             shown.append({"words": words, "question": example.question, "answer": example.text})
         return shown

@@ -9,16 +9,16 @@ import numpy as np
 from wordsight.decoding.models import Models
 from wordsight.decoding.results import Answer
 from wordsight.errors import LLMError, require_range
-from wordsight.llm.meter import tallied
 from wordsight.media.examples import Example, by_picture
 from wordsight.prompting.builtin import builtin_examples
 from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.phrases import PhraseIndex
 from wordsight.tokenizers.lexicon import content_words
-from wordsight.tokenizers.viewer import signatures
-from wordsight.tokenizers.words import Words, ranked_words
+from wordsight.tokenizers.sight import Sight, signatures
+from wordsight.tokenizers.words import Words
 
 MAX_TOKENS = 32
+_PICTURE_WORDS = 8
 _ADVISERS = 30  # the captions of this many neighbours say what a fitting caption sounds like
 _TEMPERATURE = 0.5
 _LOOKS = 0.3  # the weight of looking alike, beside sharing words, in choosing examples
@@ -27,13 +27,12 @@ _SEEN = 0.1  # the weight of using the eye's words, beside sounding right, in ch
 
 @dataclass(frozen=True)
 class CaptionOptions:
-    budget: int = 8
+    budget: int | None = None
     max_examples: int = 8
     samples: int = 4
     seed: int = 0
 
     def __post_init__(self) -> None:
-        require_range("budget", self.budget, 1)
         require_range("max_examples", self.max_examples, 1)
         require_range("samples", self.samples, 1, 100)
         require_range("seed", self.seed, 0)
@@ -42,7 +41,7 @@ class CaptionOptions:
 class Captioner:
     def __init__(self, models: Models, examples: Sequence[Example] | None, options: CaptionOptions) -> None:
         self._models, self._options = models, options
-        self._seen: list[np.ndarray] = []
+        self._seen: list[Sight] = []
         if examples is None:
             self._written = builtin_examples("captions")
             self._captions = [[entry["caption"]] for entry in self._written]
@@ -56,50 +55,49 @@ class Captioner:
         self._places = {word: index for index, word in enumerate(models.eye.lexicon)}
         self._mentions = self._phrases.mentions(self._places)
 
-    def answer(self, features: np.ndarray) -> Answer:
+    def answer(self, sight: Sight) -> Answer:
         models, options = self._models, self._options
-        words = self._describe(features)
-        neighbours = self.neighbours(features)
-        fit = self._judge(features, neighbours)
+        words = self._describe(sight)
+        neighbours = self.neighbours(sight)
+        fit = self._judge(sight, neighbours)
         shown: list[dict[str, Any]] = [
             {"words": self._words_of(i), "caption": max(self._captions[i], key=fit)}
             for i in neighbours[: options.max_examples]
         ]
         if self._has_many:
             shown.sort(key=lambda example: -fit(example["caption"]))
-        with tallied() as tally:
-            prompt = self._prompt(shown, words)
-            drafts = [
-                models.llm.generate(
-                    prompt, MAX_TOKENS, _TEMPERATURE if sample or options.seed else 0, options.seed + sample
-                )
-                for sample in range(options.samples)
-            ]
+        prompt = self._prompt(shown, words)
+        drafts = [
+            models.llm.generate(
+                prompt, MAX_TOKENS, _TEMPERATURE if sample or options.seed else 0, options.seed + sample
+            )
+            for sample in range(options.samples)
+        ]
         if not any(drafts):
             raise LLMError("The LLM wrote no caption. Check the template, or try another model.")
-        return Answer(max(filter(None, drafts), key=fit), words, prompt, tally.usage)
+        return Answer(max(filter(None, drafts), key=fit), words, prompt)
 
-    def neighbours(self, features: np.ndarray) -> list[int]:
+    def neighbours(self, sight: Sight) -> list[int]:
         """Examples that look like the picture, and whose captions use its words."""
-        scores = self._models.eye.score(features).mean(0)
+        scores = self._models.eye.score(sight.features).mean(0)
         similarity = self._mentions @ scores / np.linalg.norm(scores)
         if self._seen:
-            similarity += _LOOKS * self._signatures @ signatures(self._models.eye, [features])[0]
+            similarity += _LOOKS * self._signatures @ signatures(self._models.eye, [sight])[0]
         else:  # a picture of one plain thing has few words, and needs examples that have few
             lengths = np.array([len(self._words_of(index)) for index in range(len(self._captions))])
-            similarity -= 0.02 * np.abs(lengths - len(self._describe(features)))
+            similarity -= 0.02 * np.abs(lengths - len(self._describe(sight)))
         return nearest_first(similarity, max(_ADVISERS, self._options.max_examples))
 
-    def nearest_caption(self, features: np.ndarray) -> str:
+    def nearest_caption(self, sight: Sight) -> str:
         """With no LLM: the best-fitting caption of the nearest example."""
-        neighbours = self.neighbours(features)
-        return max(self._captions[neighbours[0]], key=self._judge(features, neighbours))
+        neighbours = self.neighbours(sight)
+        return max(self._captions[neighbours[0]], key=self._judge(sight, neighbours))
 
-    def best_example_caption(self, features: np.ndarray) -> str:
+    def best_example_caption(self, sight: Sight) -> str:
         """With no LLM: the best-fitting caption of all the examples that the prompt would show."""
-        neighbours = self.neighbours(features)
+        neighbours = self.neighbours(sight)
         captions = [caption for i in neighbours[: self._options.max_examples] for caption in self._captions[i]]
-        return max(captions, key=self._judge(features, neighbours))
+        return max(captions, key=self._judge(sight, neighbours))
 
     def blind_caption(self) -> str:
         """The same prompt without the picture, which then can't choose the examples either."""
@@ -114,16 +112,16 @@ class Captioner:
 
         return render(self._models.room(MAX_TOKENS).fit(render, shown, at_least=1))
 
-    def _describe(self, features: np.ndarray) -> Words:
-        return ranked_words(self._models.eye, features, self._options.budget).worth_saying()
+    def _describe(self, sight: Sight) -> Words:
+        return sight.words(self._models.eye, sight.budget(self._options.budget, _PICTURE_WORDS)).worth_saying()
 
     def _words_of(self, index: int) -> Words:
         if self._seen:
             return self._describe(self._seen[index])
-        return Words(self._written[index]["words"].split(", ")[: self._options.budget])
+        return Words(self._written[index]["words"].split(", ")[: self._options.budget or _PICTURE_WORDS])
 
-    def _judge(self, features: np.ndarray, neighbours: Sequence[int]) -> Callable[[str], float]:
-        scores = self._models.eye.score(features).mean(0)
+    def _judge(self, sight: Sight, neighbours: Sequence[int]) -> Callable[[str], float]:
+        scores = self._models.eye.score(sight.features).mean(0)
         agreement = self._phrases.agreement_with(neighbours if self._has_many else neighbours[:2])
 
         def fit(caption: str) -> float:

@@ -11,14 +11,13 @@ from wordsight.decoding.models import Models
 from wordsight.decoding.prototypes import Prototypes
 from wordsight.decoding.results import Classification
 from wordsight.errors import UsageError, require_choice, require_range
-from wordsight.llm.meter import Usage, tallied
 from wordsight.media.examples import Example, checked_text
 from wordsight.media.text import composed
 from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.lessons import LINES_FOR_A_LABEL, Line, lesson_lines, telling_words
 from wordsight.prompting.text import spoken_labels
-from wordsight.tokenizers.viewer import signatures
-from wordsight.tokenizers.words import Words, ranked_words
+from wordsight.tokenizers.sight import Sight, signatures
+from wordsight.tokenizers.words import Words
 
 METHODS = ("fused", "llm", "match")
 MAX_LABELS = 10_000
@@ -27,12 +26,13 @@ _LIKENESS_SCALE, _EVEN_LIKENESS = 20, 0.28  # from a cosine to log-odds
 _NAME_WEIGHT = 0.7
 _LLM_REACH = 6  # the LLM's say against a label is capped, since it can be very sure and wrong
 _CONTENT_FREE = ("N/A",)
+_PICTURE_WORDS = 5
 
 
 @dataclass(frozen=True)
 class ClassifyOptions:
     method: str = "fused"
-    budget: int = 5  # words on a line of the prompt
+    budget: int | None = None  # words on a line of the prompt
     max_examples: int = 30  # up to this many share one prompt; beyond it they are chosen for each query
     shortlist: int = 10  # with more labels than this, the LLM sees only the best matches
     llm_weight: float = 0.3  # in `fused`; fitted for the embedded LLM
@@ -41,7 +41,6 @@ class ClassifyOptions:
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
-        require_range("budget", self.budget, 1, 1000)
         require_range("max_examples", self.max_examples, 1)
         require_range("shortlist", self.shortlist, 2)
         require_range("llm_weight", self.llm_weight, 0, 1000)
@@ -60,11 +59,7 @@ class Opinion:
 
 class Classifier:
     def __init__(
-        self,
-        models: Models,
-        examples: Sequence[Example],
-        labels: Sequence[str] | None,
-        options: ClassifyOptions,
+        self, models: Models, examples: Sequence[Example], labels: Sequence[str] | None, options: ClassifyOptions
     ) -> None:
         self._models, self._options = models, options
         self.labels = _all_labels(examples, labels)
@@ -77,41 +72,41 @@ class Classifier:
         self._counts = np.array([len(members) for members in self._members])
         # Names and the LLM count for less as examples are added, since matching gains more from them.
         self._shots = float(np.median(self._counts[self._counts > 0])) if examples else 1
+        self._are_clips = all(sight.motion for sight in self._seen)
         if examples:
-            self._prototypes = Prototypes(signatures(models.eye, self._seen, self._shots), self._members)
+            self._prototypes = Prototypes(self._signatures(self._seen), self._members)
 
-    def answer(self, features: np.ndarray) -> Classification:
+    def answer(self, sight: Sight) -> Classification:
+        matched = self.match(sight)
         if self._options.method == "match":
-            words = ranked_words(self._models.eye, features, self._options.budget, objects_only=True)
-            return self._result(self.match(features), words, "", True, Usage())
-        matched = self.match(features)
-        with tallied() as tally:
-            opinion = self.consult(features, matched)
+            words = sight.words(self._models.eye, self._budget(sight), objects_only=True)
+            return self._result(matched, words, "", True)
+        opinion = self.consult(sight, matched)
         scores = self.combine(matched, opinion, self._options.method)
-        return self._result(scores, opinion.words, opinion.prompt, self._models.llm.exact, tally.usage)
+        return self._result(scores, opinion.words, opinion.prompt, self._models.llm.exact)
 
-    def match(self, features: np.ndarray) -> np.ndarray:
+    def match(self, sight: Sight) -> np.ndarray:
         """Log-probabilities with no LLM, from likeness to each label's examples and the fit of its name."""
         eye = self._models.eye
-        by_name = eye.match_names(features.mean(0, keepdims=True), self._names)[0]
+        by_name = eye.match_names(sight.features.mean(0, keepdims=True), self._names)[0]
         if not self._seen:
             return log_softmax(by_name)
-        by_likeness = _LIKENESS_SCALE * (self._prototypes.to_classes(self._signature(features)) - _EVEN_LIKENESS)
+        by_likeness = _LIKENESS_SCALE * (self._prototypes.to_classes(self._signatures([sight])[0]) - _EVEN_LIKENESS)
         # Beside examples a name can only count in favour: it may well mean nothing, like "batch 7".
         with_examples = by_likeness + _NAME_WEIGHT / self._shots * by_name.clip(0, None)
         return log_softmax(np.where(self._counts > 0, with_examples, by_name))
 
-    def consult(self, features: np.ndarray, matched: np.ndarray) -> Opinion:
-        options = self._options
-        ranked = ranked_words(self._models.eye, features, 6 * options.budget, objects_only=True).best_first()
+    def consult(self, sight: Sight, matched: np.ndarray) -> Opinion:
+        options, budget = self._options, self._budget(sight)
+        ranked = self._ranked(sight, 6)
         if len(self.labels) <= options.shortlist and len(self._seen) <= options.max_examples:
             labels, lines = list(range(len(self.labels))), self._shared_lines
         else:
-            labels = self._shortlist(matched, ranked)
-            lines = self._nearest_lines(features, labels)
+            labels = self._shortlist(matched, ranked[:budget])
+            lines = self._nearest_lines(sight, labels)
         names = tuple(self._names[label] for label in labels)
-        shown = ranked.pick(telling_words(ranked, lines, options.budget))
-        prompt = self._render(lines, names, shown)
+        shown = ranked if sight.motion else ranked.pick(telling_words(ranked, lines, budget))
+        prompt = self._render(lines, names, shown.with_places())
         scores = self._models.llm.score([prompt], names)[0]
         bias = self._models.bias(self._render(lines, names, _CONTENT_FREE), names)
         return Opinion(labels, log_softmax(scores - bias), shown, prompt)
@@ -125,42 +120,50 @@ class Classifier:
         scores[opinion.labels] = log_softmax(inside) + logsumexp(matched[opinion.labels])
         return scores
 
-    def _signature(self, features: np.ndarray) -> np.ndarray:
-        return signatures(self._models.eye, [features], self._shots)[0]
+    def _signatures(self, seen: Sequence[Sight]) -> np.ndarray:
+        return signatures(self._models.eye, seen, self._shots, self._are_clips)
+
+    def _budget(self, sight: Sight) -> int:
+        return sight.budget(self._options.budget, _PICTURE_WORDS)
+
+    def _ranked(self, sight: Sight, lines: int) -> Words:
+        """Words for so many lines. A clip's appearance and motion belong together, on one."""
+        count = self._budget(sight) * (1 if sight.motion else lines)
+        return sight.words(self._models.eye, count, objects_only=True).best_first()
 
     @cached_property
     def _shared_lines(self) -> Sequence[Line]:
         return self._lines(dict(enumerate(self._members)), LINES_FOR_A_LABEL)
 
-    def _nearest_lines(self, features: np.ndarray, labels: list[int]) -> Sequence[Line]:
+    def _nearest_lines(self, sight: Sight, labels: list[int]) -> Sequence[Line]:
         """A prompt made for one query is read afresh, so it is kept to a third of the shared size."""
         share = max(1, self._options.max_examples // 3 // len(labels))
-        likeness = self._prototypes.to_examples(self._signature(features)) if self._seen else np.zeros(0)
+        likeness = self._prototypes.to_examples(self._signatures([sight])[0]) if self._seen else np.zeros(0)
         members = {label: self._members[label] for label in labels}
         return self._lines({k: [own[i] for i in nearest_first(likeness[own], share)] for k, own in members.items()}, 1)
 
-    def _shortlist(self, matched: np.ndarray, ranked: Words) -> list[int]:
+    def _shortlist(self, matched: np.ndarray, words: Sequence[str]) -> list[int]:
         """The best matches; beyond the first five, only those with a real chance."""
         best = nearest_first(matched, self._options.shortlist)
         best = [label for rank, label in enumerate(best) if rank < 5 or matched[label] > -5]
         if len(bare := np.flatnonzero(self._counts == 0)) > self._options.shortlist and self._models.llm.exact:
             # The eye may know nothing of a name, so the LLM nominates two from all that have no example.
             names = tuple(self._names[label] for label in bare)
-            scores = self._models.llm.score([self._models.render("name", words=ranked[: self._options.budget])], names)[
-                0
-            ]
+            scores = self._models.llm.score([self._models.render("name", words=words)], names)[0]
             scores -= self._models.bias(self._models.render("name", words=_CONTENT_FREE), names)
             best += bare[nearest_first(scores, 2)].tolist()
         return sorted(set(best))
 
     def _lines(self, members: dict[int, list[int]], depth: int) -> Sequence[Line]:
-        eye, budget = self._models.eye, self._options.budget
+        eye, budget = (
+            self._models.eye,
+            max(map(self._budget, self._seen), default=self._options.budget or _PICTURE_WORDS),
+        )
         related, described = {}, {}
         for label, own in members.items():
             name = self._names[label]
             related[name] = eye.related_words(name, depth * budget)
-            ranked = [ranked_words(eye, self._seen[i], depth * budget, objects_only=True).best_first() for i in own]
-            described[name] = [list(words) for words in ranked] or [related[name]]
+            described[name] = [self._ranked(self._seen[i], depth).with_places() for i in own] or [related[name]]
         names = list(described)
         # Room is kept for the longest query and label, so that one prefix suits every query.
         room = self._models.room(8 * budget + max(len(name.encode()) for name in names))
@@ -173,20 +176,17 @@ class Classifier:
         listed = names if self._options.list_labels or self._models.llm.chat else ()
         return self._models.render("classify", labels=listed, examples=examples, words=words)
 
-    def _result(self, scores: np.ndarray, words: Words, prompt: str, exact: bool, usage: Usage) -> Classification:
+    def _result(self, scores: np.ndarray, words: Words, prompt: str, exact: bool) -> Classification:
         chances = np.exp(log_softmax(scores.astype(float)))
         probabilities = {self.labels[index]: float(chances[index]) for index in nearest_first(chances)}
-        return Classification(next(iter(probabilities)), probabilities, words, prompt, exact, usage)
+        return Classification(next(iter(probabilities)), probabilities, words, prompt, exact)
 
 
 def _all_labels(examples: Sequence[Example], labels: Sequence[str] | None) -> list[str]:
     if isinstance(labels, str):
         raise UsageError("labels must be a list of labels, not one string.")
     distinct: dict[str, str] = {}
-    for label in [
-        *(example.text for example in examples),
-        *(checked_text("label", label) for label in labels or ()),
-    ]:
+    for label in [*(example.text for example in examples), *(checked_text("label", label) for label in labels or ())]:
         distinct.setdefault(composed(label), label)
     if not 2 <= len(distinct) <= MAX_LABELS:
         raise UsageError(

@@ -85,12 +85,7 @@ class Drawer:
         for stage in self._writer.write(self.offer, seed, self.label):
             codes = self.tokenizer.square_codes(np.concatenate([stage.codes[: stage.done], common[stage.done :]]))
             yield Picture(
-                self.tokenizer.decode(codes),
-                stage.words,
-                codes,
-                stage.prompt,
-                usage + stage.usage,
-                self.label,
+                self.tokenizer.decode(codes), stage.words, codes, stage.prompt, usage + stage.usage, self.label
             )
 
     def offer(self, written: np.ndarray) -> list[Options]:

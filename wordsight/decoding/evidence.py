@@ -61,10 +61,8 @@ class Evidence:
 
     def estimate(self, beliefs: list[np.ndarray]) -> np.ndarray:
         """Codes from beliefs about the first positions. The others stay as drafted."""
-        means, theirs = (
-            self.draft.copy(),
-            vectors_of(self.tokenizer, self.examples),
-        )
+        means = self.draft.copy()
+        theirs = vectors_of(self.tokenizer, self.examples)
         for position, (belief, rows) in enumerate(zip(beliefs, self._distinct_rows, strict=False)):
             pull = belief * (1 - self.trust[rows, position])
             means[position] += pull @ (theirs[rows, position] - means[position])
@@ -90,9 +88,5 @@ def from_draft(tokenizer: Tokenizer, draft: np.ndarray, doubt: np.ndarray, examp
     spread = 0.5 * theirs.var(0).mean(-1) + 0.1 * np.square(theirs).mean()
     total = _DOUBT_WEIGHT * doubt + spread
     return Evidence(
-        tokenizer,
-        draft,
-        examples,
-        -2 * distances / total,
-        np.broadcast_to(spread / total, distances.shape),
+        tokenizer, draft, examples, -2 * distances / total, np.broadcast_to(spread / total, distances.shape)
     )

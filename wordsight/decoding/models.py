@@ -16,6 +16,7 @@ from wordsight.media.sources import Media
 from wordsight.prompting.prompts import Room, Templates
 from wordsight.tokenizers.eyes.base import Eye
 from wordsight.tokenizers.eyes.catalog import LexiconSource, check_eye, load_eye
+from wordsight.tokenizers.sight import Sight
 from wordsight.tokenizers.viewer import Viewer
 
 T = TypeVar("T")
@@ -30,10 +31,11 @@ class Models:
         lexicon: LexiconSource | None = None,
         templates: Templates | None = None,
         meter: Meter | None = None,
+        motion: str | None = "sweet",
     ) -> None:
         check_eye(eye, lexicon)
         self.llm_options, self.eye_name, self._lexicon = llm or LLMOptions(), eye, lexicon
-        self.templates, self.meter = templates or Templates(), meter or Meter()
+        self.templates, self.meter, self._motion = templates or Templates(), meter or Meter(), motion
         self._engine: Engine | None = None
         self._opening = threading.Lock()
         self.bias = lru_cache(256)(self._bias)
@@ -46,13 +48,13 @@ class Models:
 
     @cached_property
     def viewer(self) -> Viewer:
-        return Viewer(load_eye(self.eye_name, self._lexicon))
+        return Viewer(load_eye(self.eye_name, self._lexicon), self._motion)
 
     @property
     def eye(self) -> Eye:
         return self.viewer.eye
 
-    def recall_examples(self, media: Sequence[Media]) -> list[np.ndarray]:
+    def recall_examples(self, media: Sequence[Media]) -> list[Sight]:
         with reading_examples():
             return self.viewer.recall(media)
 

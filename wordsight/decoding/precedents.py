@@ -9,7 +9,7 @@ from wordsight.decoding.models import Models
 from wordsight.media.examples import Example, by_picture
 from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.phrases import PhraseIndex, padded
-from wordsight.tokenizers.viewer import signatures
+from wordsight.tokenizers.sight import Sight, signatures
 
 _MANY = 50  # with this many examples, the answers that they give are taken to be all there are
 _CLOSE = 1.05  # among fewer, an example that is less close than this abstains
@@ -18,7 +18,7 @@ _LOOKS, _SHARPNESS = 0.35, 10
 
 
 class Precedents:
-    """Where `features` is None, the picture plays no part."""
+    """Where `sight` is None, the picture plays no part."""
 
     def __init__(self, models: Models, examples: Sequence[Example]) -> None:
         self.examples, self.are_many, self._eye = examples, len(examples) >= _MANY, models.eye
@@ -34,26 +34,26 @@ class Precedents:
         answers = list(map(padded, self._answers))
         self._spoken_of = np.array([[answer in text for answer in answers] for text in said], np.float32)
 
-    def features(self, index: int) -> np.ndarray:
+    def sight(self, index: int) -> Sight:
         return self._seen[self._picture_of[index]]
 
-    def closeness(self, question: str, features: np.ndarray | None) -> np.ndarray:
+    def closeness(self, question: str, sight: Sight | None) -> np.ndarray:
         """Of each example: mostly by its question, and partly by its picture."""
         closeness = self._questions.similarities(question)
-        return closeness if features is None else closeness + _LOOKS * self._likeness(features)[self._picture_of]
+        return closeness if sight is None else closeness + _LOOKS * self._likeness(sight)[self._picture_of]
 
-    def votes(self, question: str, features: np.ndarray | None) -> dict[str, float]:
+    def votes(self, question: str, sight: Sight | None) -> dict[str, float]:
         """The examples' answers by their share of the vote, largest first."""
         abstention = -np.inf if self.are_many else _CLOSE
-        shares = softmax(_SHARPNESS * np.append(self.closeness(question, features), abstention))
+        shares = softmax(_SHARPNESS * np.append(self.closeness(question, sight), abstention))
         votes = np.bincount(self._answer_of, shares[:-1])
-        if self.are_many and features is not None:  # what is spoken of in pictures like this one is likelier here
-            here = softmax(_SHARPNESS * self._likeness(features)) @ self._spoken_of
+        if self.are_many and sight is not None:  # what is spoken of in pictures like this one is likelier here
+            here = softmax(_SHARPNESS * self._likeness(sight)) @ self._spoken_of
             votes = (votes + 0.002) * (here + 0.03) / (self._spoken_of.mean(0) + 0.03)
         ranked = {self._answers[index]: votes[index] for index in nearest_first(votes)}
         # What the question itself names is hardly ever the answer to an open one.
         asked = padded(question)
         return dict(sorted(ranked.items(), key=lambda vote: padded(vote[0]) in asked))
 
-    def _likeness(self, features: np.ndarray) -> np.ndarray:
-        return self._signatures @ signatures(self._eye, [features])[0]
+    def _likeness(self, sight: Sight) -> np.ndarray:
+        return self._signatures @ signatures(self._eye, [sight])[0]

@@ -75,12 +75,7 @@ class Stage:
 
 class ProgressiveWriter:
     def __init__(
-        self,
-        models: Models,
-        tokenizer: Tokenizer,
-        how: Progression,
-        examples: np.ndarray,
-        labels: Sequence[str] = (),
+        self, models: Models, tokenizer: Tokenizer, how: Progression, examples: np.ndarray, labels: Sequence[str] = ()
     ) -> None:
         """`examples` is (examples, tokens), best first."""
         self._models, self._how = models, how
@@ -112,14 +107,7 @@ class ProgressiveWriter:
                     codes[position] = options[position].codes[pick.index]
                     beliefs.append(pick.belief)
             done = segments[-1].stop
-            yield Stage(
-                codes.copy(),
-                done,
-                list(beliefs),
-                self._spelling.write(codes[:done]),
-                blanks[-1].prompt,
-                usage,
-            )
+            yield Stage(codes.copy(), done, list(beliefs), self._spelling.write(codes[:done]), blanks[-1].prompt, usage)
 
     def _prompt(self, codes: np.ndarray, known: int, segment: range, is_alone: bool, label: str) -> str:
         before = range(0 if self._window is None else max(0, known - self._window), known)

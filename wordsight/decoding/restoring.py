@@ -87,11 +87,7 @@ class Restorer:
             # An LLM is too sure of the one example that it follows, so the vote has half the say.
             values = evidence.estimate([(said + voted) / 2 for said, voted in zip(stage.beliefs, vote, strict=False)])
             yield Picture(
-                case.image(values),
-                stage.words,
-                self._tokenizer.square_codes(values),
-                stage.prompt,
-                stage.usage,
+                case.image(values), stage.words, self._tokenizer.square_codes(values), stage.prompt, stage.usage
             )
 
     @cached_property

@@ -16,13 +16,23 @@ class Classification:
     words: Words
     prompt: str = field(repr=False)  # empty when no LLM was asked
     exact: bool  # False where the LLM's probabilities were estimated from its text
-    usage: Usage
+    usage: Usage = field(default_factory=Usage)
 
 
 @dataclass(frozen=True)
 class Answer:
     text: str
     words: Words
+    prompt: str = field(repr=False)
+    usage: Usage = field(default_factory=Usage)
+
+
+@dataclass(frozen=True)
+class Complexity:
+    score: float  # from 1 to 9
+    caption: str
+    faces: bool
+    text: bool
     prompt: str = field(repr=False)
     usage: Usage
 

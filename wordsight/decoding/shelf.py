@@ -5,18 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from wordsight.media.clips import sample_frames
+from wordsight.errors import UsageError
 from wordsight.media.examples import reading_examples
 from wordsight.media.fingerprints import fingerprint
+from wordsight.media.sampling import sample_frames
 from wordsight.media.sources import Media
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.pixels import to_tensor
+
+_SPARE = 20_000
 
 
 class ExampleShelf:
     """What one tokenizer has made of every example it was shown."""
 
     def __init__(self, tokenizer: Tokenizer) -> None:
+        if tokenizer.channels:
+            raise UsageError("This tokenizer's tokens are continuous, so an LLM can't write them. Use a discrete one.")
         self.tokenizer = tokenizer
         self._pixels: dict[str, torch.Tensor] = {}
         self._codes: dict[str, np.ndarray] = {}
@@ -24,6 +29,8 @@ class ExampleShelf:
     def add(self, media: Sequence[Media]) -> list[str]:
         """The keys under which these pictures are kept."""
         side = self.tokenizer.side
+        if len(self._pixels) > len(media) + _SPARE:  # a long-lived Agent must not grow without end
+            self._pixels, self._codes = {}, {}
         with reading_examples():
             keys = [fingerprint(item) for item in media]
             for key, item in zip(keys, media, strict=True):

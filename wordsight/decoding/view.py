@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wordsight.media.clips import sample_frames
+from wordsight.media.sampling import sample_frames
 from wordsight.media.sources import Media
 from wordsight.prompting.questions import YES_NO, asks_for_colour, named_region
 from wordsight.tokenizers.colours import colour_shares
 from wordsight.tokenizers.eyes.base import PYRAMID, Eye
 from wordsight.tokenizers.lexicon import content_words
+from wordsight.tokenizers.sight import Sight
 from wordsight.tokenizers.viewer import Viewer
-from wordsight.tokenizers.words import Words, ranked_words
+from wordsight.tokenizers.words import Words
 
 _PRESENT = 0.08  # the eye's score at which a thing is as likely there as not
 _NAMED = 2.5  # the same for the fit of a name, since broad names fit every picture a little
@@ -25,18 +26,18 @@ _ABOUT_THE_PICTURE = {
 
 @dataclass(frozen=True)
 class View:
-    features: np.ndarray
+    sight: Sight
     words: Words
     colours: dict[str, float]  # empty unless the question asks for one
 
     def evidence(self, eye: Eye, question: str, choices: Sequence[str]) -> np.ndarray:
         """Log-odds for each choice, which keep a small LLM from answering out of habit."""
-        scores = dict(zip(eye.lexicon, eye.score(self.features).max(0), strict=True))
+        scores = dict(zip(eye.lexicon, eye.score(self.sight.features).max(0), strict=True))
 
         def odds(text: str, handicap: float = 0) -> float:
             known = [scores[word] for word in _subjects(text) if word in scores]
             by_words = 2 * np.log(max(min(known), 1e-3) / _PRESENT) if known else -np.inf
-            return max(by_words, eye.match_names(self.features.mean(0, keepdims=True), [text])[0, 0] - handicap)
+            return max(by_words, eye.match_names(self.sight.features.mean(0, keepdims=True), [text])[0, 0] - handicap)
 
         if self.colours and set(choices) <= set(self.colours):
             return 2 * np.log([self.colours[name] + 2 * scores.get(name, 0) + 0.01 for name in choices])
@@ -47,12 +48,10 @@ class View:
         return np.array([min((odds(word, _NAMED) for word in _subjects(question)), default=0), 0])
 
 
-def view_for(
-    question: str, media: Media, features: np.ndarray, viewer: Viewer, budget: int, objects_only: bool
-) -> View:
+def view_for(question: str, media: Media, sight: Sight, viewer: Viewer, budget: int, objects_only: bool) -> View:
     cells = named_region(question)
-    focus = viewer.regions(media)[cells].mean(0, keepdims=True) if cells else features
-    words = ranked_words(viewer.eye, focus, budget, objects_only).worth_saying()
+    focus = Sight(viewer.regions(media)[cells].mean(0, keepdims=True)) if cells else sight
+    words = focus.words(viewer.eye, budget, objects_only).worth_saying()
     if not asks_for_colour(question):
         return View(focus, words, {})
     boxes = np.array([PYRAMID[cell] for cell in cells or [0]])

@@ -10,16 +10,8 @@ from pydantic import Field, PositiveInt
 
 from wordsight.decoding.models import Models
 from wordsight.evaluation.picture_metrics import psnr
-from wordsight.evaluation.protocol import (
-    Figure,
-    Protocol,
-    ProtocolSettings,
-    Record,
-    Report,
-    mean_figure,
-    mean_figures,
-)
-from wordsight.evaluation.reconstruct import read_test_frames
+from wordsight.evaluation.protocol import Figure, Protocol, Record, Report, mean_figure, mean_figures
+from wordsight.evaluation.reconstruct import FrameSettings
 from wordsight.media.clips import DEFAULT_FPS
 from wordsight.media.examples import distinct_media
 from wordsight.priors.codec import Codec
@@ -29,10 +21,8 @@ _RATE_FACTORS = (44, 36, 28, 20, 12)
 _RATE = "bits a pixel"
 
 
-class CompressSettings(ProtocolSettings):
+class CompressSettings(FrameSettings):
     prior: str = Field("bsq-prior", description="A shipped name or a checkpoint folder.")
-    limit: int | None = Field(None, ge=1, description="Use only this many files, chosen by the seed.")
-    size: int | None = Field(None, ge=1, description="First resize every picture to a square of this side.")
     frames: PositiveInt = Field(100, description="Use this many frames from the start of a clip.")
 
 
@@ -48,7 +38,7 @@ class Compression(Protocol):
         self.items = len(self._files)
 
     def measure(self, index: int) -> Record:
-        frames = read_test_frames(self._files[index], self.settings.frames, self.settings.size)
+        frames = self.settings.read(self._files[index])
         clip, file, tokenizer = np.array(frames), io.BytesIO(), self._codec.tokenizer
         self._codec.compress(clip, file)
         made = list(self._codec.decompress(io.BytesIO(file.getvalue()), "the test file")[0])

@@ -11,13 +11,7 @@ from wordsight.decoding.models import Models
 from wordsight.decoding.shelf import ExampleShelf
 from wordsight.evaluation.judge import judge_pictures
 from wordsight.evaluation.picture_metrics import psnr
-from wordsight.evaluation.protocol import (
-    ProgressiveSettings,
-    Protocol,
-    Record,
-    Report,
-    mean_figures,
-)
+from wordsight.evaluation.protocol import ProgressiveSettings, Protocol, Record, Report, mean_figures
 from wordsight.media.examples import LABELLED, by_text, load_examples
 from wordsight.tokenizers.catalog import load_tokenizer
 from wordsight.tokenizers.pixels import to_pictures
@@ -55,13 +49,7 @@ class Drawings(Protocol):
         label = self._labels[index // settings.each]
         shown = settings.shots * (len(self._labels) if settings.all_labels else 1)
         drawer = Drawer(
-            self.models,
-            self._shelf,
-            self._examples,
-            label,
-            settings.progression(),
-            shown,
-            settings.all_labels,
+            self.models, self._shelf, self._examples, label, settings.progression(), shown, settings.all_labels
         )
         *_, drawing = drawer.stages(int(random.integers(2**31)))
         own = drawer.own_examples
@@ -86,11 +74,7 @@ class Drawings(Protocol):
     def report(self, records: Sequence[Record]) -> Report:
         made = {m: self._decode(np.array([record["codes"][m] for record in records])) for m in records[0]["codes"]}
         judged = judge_pictures(
-            made,
-            [record["label"] for record in records],
-            self._real,
-            self.settings.examples,
-            self.settings.judge_steps,
+            made, [record["label"] for record in records], self._real, self.settings.examples, self.settings.judge_steps
         )
         return Report(judged.figures + mean_figures(records, "copies %"), judged.sheet)
 

@@ -11,6 +11,7 @@ from wordsight.decoding.models import Models
 from wordsight.errors import WordsightError
 from wordsight.evaluation.protocol import Protocol, ProtocolSettings, Record, Report, mean_figures
 from wordsight.media.examples import LABELLED, Example, by_text, load_examples
+from wordsight.tokenizers.sight import Sight
 
 
 class FewShotSettings(ProtocolSettings):
@@ -25,7 +26,7 @@ class FewShotSettings(ProtocolSettings):
     list_labels: bool = Field(False, description="List the labels at the top of the prompt.")
     repeats: int = Field(0, ge=0, description="Show the examples this many more times.")
     invented_names: bool = Field(False, description="Replace class names with made-up words.")
-    budget: PositiveInt = Field(5, description="Words on a line of the prompt.")
+    budget: int | None = Field(None, ge=1, description="Words on a line of the prompt: 5, or 21 for a clip.")
     llm_weight: float = Field(ClassifyOptions.llm_weight, ge=0, description="The LLM's weight in `fused`.")
 
 
@@ -72,9 +73,9 @@ class FewShot(Protocol):
         )
         classifier = Classifier(self.models, examples, names, options)
 
-        def predict(features: np.ndarray) -> dict[str, np.ndarray]:
-            matched = classifier.match(features)
-            opinion = classifier.consult(features, matched)
+        def predict(sight: Sight) -> dict[str, np.ndarray]:
+            matched = classifier.match(sight)
+            opinion = classifier.consult(sight, matched)
             return {
                 "llm": classifier.combine(matched, opinion, "llm"),
                 "match": matched,

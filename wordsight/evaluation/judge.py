@@ -1,19 +1,20 @@
 """A classifier that knows nothing of tokenizers or LLMs, to judge generated pictures."""
 
+import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock
 from PIL import Image
 
+from wordsight.errors import WordsightError
 from wordsight.evaluation.picture_metrics import frechet_distance
 from wordsight.evaluation.protocol import Figure, Report, mean_figure
 from wordsight.media.examples import LABELLED, Example, load_examples
 from wordsight.media.fingerprints import fingerprint
 from wordsight.media.output import contact_sheet
 from wordsight.media.pictures import read_picture
-from wordsight.storage import cache_folder, digest
+from wordsight.storage import cache_folder, digest, locked
 from wordsight.training.plan import load_plan
 from wordsight.training.recipes.judge import Judge
 from wordsight.training.trainer import train
@@ -48,10 +49,13 @@ def _trained_judge(data: str, steps: int) -> Judge:
     """Trained on these labelled pictures at first use, then kept in the cache."""
     plan = load_plan("judge", [f"train.steps={steps}"])
     key = digest(
-        plan.model_dump(),
-        [(fingerprint(example.media), example.text) for example in load_examples(data, LABELLED)],
+        plan.model_dump(), [(fingerprint(example.media), example.text) for example in load_examples(data, LABELLED)]
     )
     folder = cache_folder() / f"judge-{key[:16]}"
-    with FileLock(folder.with_suffix(".lock")):
-        train(plan, Path(data), folder, resume=True)  # takes no step if it has finished before
-    return Judge.load(folder)
+    with locked(folder):
+        try:
+            train(plan, Path(data), folder, resume=True)  # takes no step if it has finished before
+        except WordsightError:  # if the cached run was not the cause, this fails again
+            shutil.rmtree(folder, ignore_errors=True)
+            train(plan, Path(data), folder)
+        return Judge.load(folder)

@@ -8,27 +8,21 @@ from pydantic import Field, PositiveInt
 
 from wordsight.decoding.asking import Answerer, AskOptions
 from wordsight.decoding.captioning import Captioner, CaptionOptions
+from wordsight.decoding.complexity import WORD_BUDGETS, Scorer
 from wordsight.decoding.models import Models
-from wordsight.evaluation.protocol import (
-    Figure,
-    Protocol,
-    ProtocolSettings,
-    Record,
-    Report,
-    mean_figure,
-    require_apart,
-)
+from wordsight.evaluation.protocol import Figure, LimitedSettings, Protocol, Record, Report, mean_figure, require_apart
 from wordsight.evaluation.text_metrics import bleu, cider, rouge_l, same_answer
 from wordsight.media.examples import ANSWERED, CAPTIONED, Example, by_picture, load_examples
 
 
-class LanguageSettings(ProtocolSettings):
+class LanguageSettings(LimitedSettings):
     examples: str | None = Field(None, description="A table of worked examples; without it, the built-in ones.")
-    limit: int | None = Field(None, ge=1, description="Use only this many items, chosen by the seed.")
 
 
 class CaptionSettings(LanguageSettings):
     samples: PositiveInt = Field(CaptionOptions.samples, description="Captions written for each picture.")
+    budget: int | None = Field(None, ge=1, description="Words for a picture: 8, or 21 for a clip.")
+    auto_budget: bool = Field(False, description="Let each picture's complexity choose 1, 5 or 21 words.")
 
 
 def _load(settings: LanguageSettings, columns: Sequence[str]) -> tuple[list[Example], list[Example] | None]:
@@ -48,19 +42,28 @@ class Captions(Protocol):
         tests, examples = _load(settings, CAPTIONED)
         self._pictures = self.sample(by_picture(tests), settings.limit)
         self.items = len(self._pictures)
-        self._captioner = Captioner(models, examples, CaptionOptions(samples=settings.samples, seed=settings.seed))
+        self._scorer = Scorer(models)
+        self._captioners = {
+            budget: Captioner(models, examples, CaptionOptions(budget, samples=settings.samples, seed=settings.seed))
+            for budget in (WORD_BUDGETS if settings.auto_budget else [settings.budget])
+        }
 
     def measure(self, index: int) -> Record:
         references = self._pictures[index]
-        (features,) = self.models.viewer.recall([references[0].media])
+        (sight,) = self.models.viewer.recall([references[0].media])
+        captioner = self._captioners[
+            self._scorer.word_budget(sight) if self.settings.auto_budget else self.settings.budget
+        ]
+        answer = captioner.answer(sight)
         captions = {
-            "llm": self._captioner.answer(features).text,
-            "nearest caption": self._captioner.nearest_caption(features),
-            "best example caption": self._captioner.best_example_caption(features),
+            "llm": answer.text,
+            "nearest caption": captioner.nearest_caption(sight),
+            "best example caption": captioner.best_example_caption(sight),
             "llm without the picture": self._blind_caption,
         }
         return {
             "input": str(references[0].media),
+            "words": answer.words,
             "captions": captions,
             "references": [r.text for r in references],
         }
@@ -74,11 +77,11 @@ class Captions(Protocol):
                 Figure(method, "BLEU-4", bleu(captions, references)),
                 mean_figure(method, "ROUGE-L", rouge_l(captions, references)),
             ]
-        return Report(figures)
+        return Report([*figures, mean_figure("llm", "words shown", [len(record["words"]) for record in records])])
 
     @cached_property
     def _blind_caption(self) -> str:
-        return self._captioner.blind_caption()
+        return next(iter(self._captioners.values())).blind_caption()
 
 
 class Questions(Protocol):
@@ -104,7 +107,7 @@ class Questions(Protocol):
             "most common answer": self._most_common,
         }
         if precedents := self._answerer.precedents:
-            answers["vote of the examples"] = next(iter(precedents.votes(test.question, view.features)))
+            answers["vote of the examples"] = next(iter(precedents.votes(test.question, view.sight)))
         return {"input": str(test.media), "question": test.question, "answer": test.text, "answers": answers}
 
     def report(self, records: Sequence[Record]) -> Report:

@@ -30,6 +30,8 @@ PROTOCOLS = {
     "draw": "drawing:Drawings",
     "restore": "restoring:Restorations",
     "sample": "sampling:Samples",
+    "complexity": "complexity:Scores",
+    "adaptive": "complexity:Adaptation",
     "compress": "compression:Compression",
 }
 
@@ -37,6 +39,10 @@ PROTOCOLS = {
 class ProtocolSettings(Settings):
     data: str
     seed: NonNegativeInt = Field(0, description="Decides every random choice.")
+
+
+class LimitedSettings(ProtocolSettings):
+    limit: int | None = Field(None, ge=1, description="Use only this many items, chosen by the seed.")
 
 
 class ProgressiveSettings(ProtocolSettings):
@@ -111,6 +117,12 @@ def require_apart(tests: Iterable[Example], examples: Iterable[Example]) -> None
 def mean_figure(method: str, metric: str, values: Sequence[float] | np.ndarray) -> Figure:
     margin = float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)) if len(values) > 1 else None
     return Figure(method, metric, float(np.mean(values)), margin)
+
+
+def rank_figure(method: str, values: Sequence[float] | np.ndarray, truth: Sequence[float] | np.ndarray) -> Figure:
+    """Spearman's, and 0 where one side never varies."""
+    varies = np.ptp(values) > 0 and np.ptp(truth) > 0
+    return Figure(method, "rank correlation", float(stats.spearmanr(values, truth).statistic) if varies else 0)
 
 
 def mean_figures(records: Sequence[Record], metric: str) -> list[Figure]:

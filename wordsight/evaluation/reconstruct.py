@@ -10,15 +10,7 @@ from pydantic import Field, PositiveInt
 
 from wordsight.decoding.models import Models
 from wordsight.evaluation.picture_metrics import psnr, ssim
-from wordsight.evaluation.protocol import (
-    Figure,
-    Protocol,
-    ProtocolSettings,
-    Record,
-    Report,
-    mean_figure,
-    mean_figures,
-)
+from wordsight.evaluation.protocol import Figure, LimitedSettings, Protocol, Record, Report, mean_figure, mean_figures
 from wordsight.evaluation.sheets import sheet_of, thumbnails
 from wordsight.media.clips import Frames
 from wordsight.media.examples import distinct_media
@@ -30,15 +22,17 @@ from wordsight.tokenizers.words import ranked_words
 _EYE_TOP = 50
 
 
-class ReconstructSettings(ProtocolSettings):
-    tokenizer: str = Field("photos", description="A shipped name or a checkpoint folder.")
-    limit: int | None = Field(None, ge=1, description="Use only this many files, chosen by the seed.")
-    size: int | None = Field(None, ge=1, description="First resize every picture to a square of this side.")
+class FrameSettings(LimitedSettings):
+    size: int | None = Field(None, ge=1, le=4096, description="First resize every picture to a square of this side.")
     frames: PositiveInt = Field(17, description="Use this many frames from the start of a clip.")
 
+    def read(self, media: Media) -> list[Image.Image]:
+        frames = islice(Frames(media), self.frames)
+        return [resized(frame, (self.size, self.size)) if self.size else frame for frame in frames]
 
-def read_test_frames(media: Media, count: int, side: int | None) -> list[Image.Image]:
-    return [resized(frame, (side, side)) if side else frame for frame in islice(Frames(media), count)]
+
+class ReconstructSettings(FrameSettings):
+    tokenizer: str = Field("photos", description="A shipped name or a checkpoint folder.")
 
 
 class Reconstruction(Protocol):
@@ -53,31 +47,29 @@ class Reconstruction(Protocol):
         self.items = len(self._files)
 
     def measure(self, index: int) -> Record:
-        tokenizer, frames = (
-            self._tokenizer,
-            read_test_frames(self._files[index], self.settings.frames, self.settings.size),
-        )
-        codes = tokenizer.encode(np.stack([np.asarray(frame) for frame in frames]))
-        made = {
-            f"{end} tokens": list(tokenizer.decode_frames(codes, n + 1)) for n, end in enumerate(tokenizer.layer_ends)
-        }
+        tokenizer, frames = self._tokenizer, self.settings.read(self._files[index])
+        clip = np.array(frames)
+        codes, made = tokenizer.encode(clip), {}
+        for end in tokenizer.layer_ends:
+            source = tokenizer.encode(clip, end) if tokenizer.channels else codes
+            made[f"{end} tokens"] = list(tokenizer.decode_frames(source, tokens=end))
         if len(frames) > 1:
             made["first frame repeated"] = [made[f"{tokenizer.tokens} tokens"][0]] * len(frames)
         # The baseline that needs no model: a smaller picture of as many bits.
-        pixels = len(codes) * math.log2(tokenizer.codebook_size) / 24 / len(frames)
+        pixels = tokenizer.bits(codes) / 24 / len(frames)
         small = (max(1, round(math.sqrt(pixels))),) * 2
         made["thumbnail of equal size"] = [resized(resized(frame, small), frame.size) for frame in frames]
         record = {
             "input": str(self._files[index]),
             "PSNR": {method: psnr(np.array(clip), np.array(frames)) for method, clip in made.items()},
             "SSIM": {method: np.mean(list(map(ssim, clip, frames))) for method, clip in made.items()},
-            "codes": codes.values.reshape(-1, codes.values.shape[-1])[0].tolist(),
+            "codes": [] if tokenizer.channels else codes.values[: tokenizer.steps(tokenizer.window), 0].tolist(),
         }
         if semantic := getattr(tokenizer, "semantic_tokens", 0):
-            (features,) = self.models.viewer.recall([self._files[index]])
+            (sight,) = self.models.viewer.recall([self._files[index]])
             record |= {
                 "words": codes.words[:semantic],
-                "eye's words": ranked_words(self.models.eye, features, _EYE_TOP),
+                "eye's words": ranked_words(self.models.eye, sight.features, _EYE_TOP),
             }
         return record | thumbnails(
             index, {"original": frames[-1], **{method: clip[-1] for method, clip in made.items()}}
@@ -85,7 +77,7 @@ class Reconstruction(Protocol):
 
     def report(self, records: Sequence[Record]) -> Report:
         figures = mean_figures(records, "PSNR") + mean_figures(records, "SSIM")
-        usage = self._tokenizer.usage(np.array([record["codes"] for record in records]))
+        usage = self._tokenizer.usage(np.array([row for record in records for row in record["codes"]]))
         figures += [Figure(f"{self._tokenizer.tokens} tokens", metric, value) for metric, value in usage.items()]
         if "words" in records[0]:
             # Some words fit most pictures, so the control is the share that fits the next picture.

@@ -38,8 +38,7 @@ class RestoreSettings(ProgressiveSettings):
     limit: PositiveInt = Field(20, description="How many pictures, chosen by the seed.")
     pool: PositiveInt = Field(2000, description="How many of the examples to choose neighbours from.")
     protocol: Literal["blind", "oracle"] = Field(
-        "blind",
-        description="oracle shows corrupted copies of the clean picture, as V2L does. No user has those.",
+        "blind", description="oracle shows corrupted copies of the clean picture, as V2L does. No user has those."
     )
 
 
@@ -88,11 +87,7 @@ class Restorations(Protocol):
             "llm": restored.image,
         }
         scores = {method: psnr(picture, clean) for method, picture in pictures.items()}
-        return {
-            "input": str(self._files[index]),
-            "PSNR": scores,
-            **thumbnails(index, {"clean": clean, **pictures}),
-        }
+        return {"input": str(self._files[index]), "PSNR": scores, **thumbnails(index, {"clean": clean, **pictures})}
 
     def report(self, records: Sequence[Record]) -> Report:
         gains = [record["PSNR"]["llm"] - record["PSNR"]["vote"] for record in records]

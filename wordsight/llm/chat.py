@@ -88,15 +88,7 @@ def _schema(choices: dict[str, Sequence[str]]) -> Json:
     if sum(map(len, choices.values())) > _MAX_ENUM:
         return {}
     properties = {name: {"type": "string", "enum": list(values)} for name, values in choices.items()}
-    schema = {
-        "type": "object",
-        "properties": properties,
-        "required": list(choices),
-        "additionalProperties": False,
-    }
+    schema = {"type": "object", "properties": properties, "required": list(choices), "additionalProperties": False}
     return {
-        "response_format": {
-            "type": "json_schema",
-            "json_schema": {"name": "reply", "strict": True, "schema": schema},
-        }
+        "response_format": {"type": "json_schema", "json_schema": {"name": "reply", "strict": True, "schema": schema}}
     }

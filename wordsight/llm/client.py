@@ -21,15 +21,7 @@ ATTEMPTS = 4
 FIRST_WAIT = 0.5  # seconds, doubled for each retry
 MAX_WAIT = 60
 _OVERFLOW = re.compile(r"context.(length|size|window)|input_tokens|too many tokens", re.IGNORECASE)
-_SAFE_HEADERS = {
-    "host",
-    "accept",
-    "accept-encoding",
-    "connection",
-    "content-type",
-    "content-length",
-    "user-agent",
-}
+_SAFE_HEADERS = {"host", "accept", "accept-encoding", "connection", "content-type", "content-length", "user-agent"}
 
 
 class TransientError(LLMError):

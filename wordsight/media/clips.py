@@ -1,9 +1,8 @@
 """Frames from videos, animations and arrays. A still picture is a clip of one frame."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, pairwise
@@ -13,14 +12,7 @@ import numpy as np
 from PIL import Image, ImageSequence
 
 from wordsight.errors import MediaError
-from wordsight.media.pictures import (
-    NotAPictureError,
-    check_size,
-    opened_picture,
-    read_picture,
-    shrink,
-    to_rgb,
-)
+from wordsight.media.pictures import NotAPictureError, check_size, opened_picture, read_picture, to_rgb
 from wordsight.media.sources import Media, describe, open_source
 
 if TYPE_CHECKING:
@@ -67,14 +59,16 @@ def stream_frames(media: Media, key_frames_only: bool = False) -> Iterator[Frame
         for index, pixels in enumerate(media):
             yield Frame(index / DEFAULT_FPS, (index + 1) / DEFAULT_FPS, partial(read_picture, pixels))
     else:
-        yield from _video_frames(media, key_frames_only) if _is_video(media) else _animation_frames(media)
+        yield from video_frames(media, key_frames_only) if _is_video(media) else _animation_frames(media)
 
 
 class Frames:
     """Every frame at the size of the first. The count and the rate are known once they have been read."""
 
     def __init__(self, media: Media, limit: float = math.inf) -> None:
-        self._media, self._limit, self._stream = media, limit, stream_frames(media)
+        if limit < math.inf and measure(media, limit).frames > limit:
+            raise MediaError(f"{describe(media)}: the clip is above the limit of {limit} frames.")
+        self._stream = stream_frames(media)
         first = next(self._stream)
         self._first, self._start, self._end = first.read(), first.seconds, first.seconds
         self.size, self.count = self._first.size, 1
@@ -83,8 +77,6 @@ class Frames:
         yield self._first
         for frame in self._stream:
             self.count, self._end = self.count + 1, frame.seconds
-            if self.count > self._limit:
-                raise MediaError(f"{describe(self._media)}: the clip is above the limit of {self._limit} frames.")
             yield frame.read().resize(self.size)
 
     @property
@@ -92,36 +84,20 @@ class Frames:
         return round((self.count - 1) / (self._end - self._start), 3) if self._end > self._start else None
 
 
-def sample_frames(media: Media, count: int, at_least: int | None = None) -> list[Image.Image]:
-    """Up to `count` frames, evenly spread in time. Needs no stated duration, and memory stays flat."""
-    if not is_clip(media):
-        return [read_picture(media, at_least)]
-    length = _measure(media)
-    times = deque((np.arange(count) + 0.5) / count * length.seconds)
-    pictures = []
-    for frame in stream_frames(media, key_frames_only=length.key_frames >= 4 * count):
-        if length.frames <= count:
-            pictures.append(shrink(frame.read(), at_least))
-        while length.frames > count and times and times[0] < frame.until:
-            pictures.append(shrink(frame.read(), at_least))
-            times.popleft()
-        if not times:
-            break
-    return pictures
-
-
 @dataclass(frozen=True)
-class _Length:
+class Length:
     seconds: float
     frames: int
     key_frames: int = 0
 
 
-def _measure(media: Media) -> _Length:
-    """A video is measured from its packets, without decoding it."""
+def measure(media: Media, limit: float = math.inf) -> Length:
+    """A video is measured from its packets, without decoding it. Others are counted until they pass `limit`."""
     if not _is_video(media):
-        frames, last = deque(enumerate(stream_frames(media), 1), maxlen=1)[0]
-        return _Length(last.until, frames)
+        for frames, last in enumerate(stream_frames(media), 1):  # noqa: B007
+            if frames > limit:
+                break
+        return Length(last.until, frames)
     frames, key_frames, start, end = 0, 0, math.inf, -math.inf
     with _opened_video(media) as (container, stream):
         for packet in container.demux(stream):
@@ -129,8 +105,8 @@ def _measure(media: Media) -> _Length:
             if (stamp := packet.dts if packet.pts is None else packet.pts) is not None and not packet.is_discard:
                 start, end = min(start, stamp), max(end, stamp)
         if start >= end:
-            return _Length(frames * _frame_seconds(stream), frames)
-        return _Length((end - start) * float(stream.time_base or 0) + _frame_seconds(stream), frames, key_frames)
+            return Length(frames * _frame_seconds(stream), frames)
+        return Length((end - start) * float(stream.time_base or 0) + _frame_seconds(stream), frames, key_frames)
 
 
 def _animation_frames(media: Media) -> Iterator[Frame]:
@@ -148,8 +124,14 @@ def _animation_frames(media: Media) -> Iterator[Frame]:
                 animation.seek(shown)
 
 
-def _video_frames(media: Media, key_frames_only: bool) -> Iterator[Frame]:
+def video_frames(media: Media, key_frames_only: bool = False, near: float = 0) -> Iterator[Frame]:
+    """From the last key frame before `near` seconds, which then counts as the start."""
+    import av
+
     with _opened_video(media) as (container, stream):
+        if near:
+            with suppress(av.FFmpegError):  # a file that can't seek is read from its start
+                container.seek((container.start_time or 0) + round(near * av.time_base))
         if key_frames_only:
             stream.codec_context.skip_frame = "NONKEY"
         stretch, step = float(stream.sample_aspect_ratio or 1), _frame_seconds(stream)

@@ -19,5 +19,8 @@ def fingerprint(media: Media) -> str:
         return digest(media.shape, media.dtype, fingerprint(media.tobytes()))
     if isinstance(media, bytes):
         return hashlib.sha256(media).hexdigest()
-    with open_source(media):
+    try:
         return digest(file_stamp(Path(media)))
+    except (OSError, TypeError, ValueError):
+        open_source(media).close()  # says what is wrong
+        raise

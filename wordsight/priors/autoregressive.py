@@ -5,7 +5,7 @@ import torch.nn.functional as F
 from einops import einsum
 from torch import nn
 
-from wordsight.priors.base import Generator, GeneratorConfig, gumbel
+from wordsight.priors.base import Generator, GeneratorConfig, Sampling, gumbel
 from wordsight.tokenizers.blocks import Transformer, causal_mask
 
 MAX_CODEBOOK = 2**15
@@ -51,11 +51,9 @@ class AutoregressiveGenerator(Generator):
     def loss(self, codes: torch.Tensor, classes: torch.Tensor) -> torch.Tensor:
         return F.cross_entropy(self(codes[:, :-1], classes).float().flatten(0, 1), codes.flatten())
 
-    def generate(
-        self, classes: torch.Tensor, guidance: float, temperature: float, random: torch.Generator
-    ) -> torch.Tensor:
+    def generate(self, classes: torch.Tensor, how: Sampling) -> torch.Tensor:
         codes = classes.new_zeros(len(classes), 0)
         for _ in range(self.config.tokens):
-            logits = self.guided(codes, classes, guidance, last_only=True)
-            codes = torch.cat([codes, (logits + temperature * gumbel(logits, random)).argmax(-1)], 1)
+            logits = self.guided(codes, classes, how.guidance, last_only=True)
+            codes = torch.cat([codes, (logits + how.temperature * gumbel(logits, how.random)).argmax(-1)], 1)
         return codes

@@ -1,15 +1,17 @@
 """What every model over a tokenizer's codes has in common."""
 
-from typing import Any
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import torch
 from pydantic import Field, PositiveInt
 
-from wordsight.checkpoints import StoredModel
-from wordsight.errors import WordsightError, require_choice, require_range
-from wordsight.settings import Settings
-from wordsight.tokenizers.base import Tokenizer
+from wordsight.checkpoints import SHIPPED, StoredModel, find_checkpoint
+from wordsight.errors import UsageError, WordsightError, require_choice, require_range
+from wordsight.settings import Settings, parse_settings
+from wordsight.tokenizers.base import Tokenizer, in_groups
 from wordsight.tokenizers.catalog import load_tokenizer
 
 _AT_ONCE = 32
@@ -23,6 +25,19 @@ class PriorConfig(Settings):
     tokens: PositiveInt = 1
     codebook_size: PositiveInt = 2
     latent: PositiveInt = 1
+
+    def completed(self, tokenizer: Tokenizer, **more: Any) -> Self:
+        is_shipped = find_checkpoint(self.tokenizer).parent == SHIPPED
+        known = {
+            "tokenizer": self.tokenizer if is_shipped else str(Path(self.tokenizer).resolve()),
+            "tokenizer_identity": tokenizer.identity,
+            "tokens": tokenizer.tokens,
+            "latent": tokenizer.channels,
+        }
+        if not tokenizer.channels:
+            vector = tokenizer.code_vectors(torch.zeros(1, 1, dtype=torch.long, device=tokenizer.device))
+            known |= {"codebook_size": tokenizer.codebook_size, "latent": vector.shape[-1]}
+        return parse_settings(type(self), self.model_dump() | known | more, "[model]")
 
 
 class Prior(StoredModel):
@@ -46,6 +61,14 @@ class GeneratorConfig(PriorConfig):
         return self.width // 32 if self.width % 32 == 0 else 4
 
 
+@dataclass(frozen=True)
+class Sampling:
+    guidance: float
+    temperature: float
+    random: torch.Generator
+    tokens: int
+
+
 class Generator(Prior):
     """Makes codes for a label. The class after the last label means "any", which guidance steers away from."""
 
@@ -54,10 +77,14 @@ class Generator(Prior):
     def loss(self, codes: torch.Tensor, classes: torch.Tensor) -> torch.Tensor:
         raise NotImplementedError
 
-    def generate(
-        self, classes: torch.Tensor, guidance: float, temperature: float, random: torch.Generator
-    ) -> torch.Tensor:
+    def generate(self, classes: torch.Tensor, how: Sampling) -> torch.Tensor:
         raise NotImplementedError
+
+    def sizes_for(self, classes: torch.Tensor, tokens: int | None) -> list[int]:
+        """The tokens that each sample gets."""
+        if tokens not in (None, self.config.tokens):
+            raise UsageError("Only a diffusion generator lets you set the number of tokens.")
+        return [self.config.tokens] * len(classes)
 
     @torch.no_grad()
     def sample(
@@ -67,8 +94,9 @@ class Generator(Prior):
         seed: int = 0,
         guidance: float | None = None,
         temperature: float | None = None,
-    ) -> np.ndarray:
-        """(count, tokens). With no label, the labels take turns."""
+        tokens: int | None = None,
+    ) -> list[np.ndarray]:
+        """Codes for the tokenizer's `square_codes`. With no label, the labels take turns."""
         labels = self.config.labels
         guidance = self.config.guidance if guidance is None else guidance
         temperature = self.config.temperature if temperature is None else temperature
@@ -77,19 +105,28 @@ class Generator(Prior):
         if label is not None:
             require_choice("label", label, labels)
         classes = torch.arange(count) % len(labels) if label is None else torch.full((count,), labels.index(label))
-        random = torch.Generator().manual_seed(seed)
-        parts = [self.generate(part.to(self.device), guidance, temperature, random) for part in classes.split(_AT_ONCE)]
-        return torch.cat(parts).cpu().numpy()
+        random, sizes = torch.Generator().manual_seed(seed), np.array(self.sizes_for(classes, tokens))
+        made: dict[int, np.ndarray] = {}
+        for size in np.unique(sizes).tolist():
+            for group in in_groups(np.flatnonzero(sizes == size).tolist(), _AT_ONCE):
+                codes = self.generate(classes[group].to(self.device), Sampling(guidance, temperature, random, size))
+                made.update(zip(group, codes.cpu().numpy(), strict=True))
+        return [made[index] for index in range(count)]
 
     def guided(self, codes: torch.Tensor, classes: torch.Tensor, guidance: float, **options: Any) -> torch.Tensor:
-        """Logits with classifier-free guidance."""
-        logits = self(codes, classes, **options).log_softmax(-1)
-        if not guidance:
-            return logits
-        unlabelled = self(codes, torch.full_like(classes, len(self.config.labels)), **options).log_softmax(-1)
-        # The ratio of two tiny probabilities is noise, so guidance may only choose among plausible codes.
-        is_implausible = logits < logits.amax(-1, keepdim=True) - _PLAUSIBLE
-        return (logits + guidance * (logits - unlabelled)).masked_fill(is_implausible, -torch.inf)
+        logits = self(codes, classes, **options)
+        any_label = torch.full_like(classes, len(self.config.labels))
+        return steered(logits, self(codes, any_label, **options) if guidance else logits, guidance)
+
+
+def steered(labelled: torch.Tensor, unlabelled: torch.Tensor, guidance: float) -> torch.Tensor:
+    """Logits with classifier-free guidance."""
+    logits = labelled.log_softmax(-1)
+    if not guidance:
+        return logits
+    # The ratio of two tiny probabilities is noise, so guidance may only choose among plausible codes.
+    is_implausible = logits < logits.amax(-1, keepdim=True) - _PLAUSIBLE
+    return (logits + guidance * (logits - unlabelled.log_softmax(-1))).masked_fill(is_implausible, -torch.inf)
 
 
 def gumbel(like: torch.Tensor, random: torch.Generator) -> torch.Tensor:

@@ -7,6 +7,8 @@ from wordsight.priors.base import Generator
 _KINDS = {
     "masked": "wordsight.priors.masked:MaskedGenerator",
     "autoregressive": "wordsight.priors.autoregressive:AutoregressiveGenerator",
+    "clip-autoregressive": "wordsight.priors.clips:ClipGenerator",
+    "diffusion": "wordsight.priors.diffusion:DiffusionGenerator",
 }
 
 

@@ -5,21 +5,7 @@ import re
 from wordsight.prompting.phrases import words_in
 
 YES_NO = ["yes", "no"]
-_YES_NO_STARTS = {
-    "is",
-    "are",
-    "was",
-    "were",
-    "do",
-    "does",
-    "did",
-    "can",
-    "could",
-    "has",
-    "have",
-    "will",
-    "would",
-}
+_YES_NO_STARTS = {"is", "are", "was", "were", "do", "does", "did", "can", "could", "has", "have", "will", "would"}
 _PLACE = r"(top|upper|bottom|lower|left|right|middle|centre|center)"
 # "On the left" is a region. "On the left of the bed" is not.
 _REGION = re.compile(

@@ -1,5 +1,6 @@
 """The interface of tokenizers whose codes can bring a picture back."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -18,13 +19,15 @@ from wordsight.media.sources import Media
 from wordsight.tokenizers.pixels import resized, to_pictures, to_tensor
 
 MAX_FRAMES = 10_000
+LATENT_DECIMALS = 3
+_LARGEST_LATENT = 1e4
 _PIXELS_AT_ONCE = 2**17
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
 class Codes:
-    values: np.ndarray = field(repr=False)  # (frames, tiles, tokens)
+    values: np.ndarray = field(repr=False)  # (rows, tiles, tokens) integers; continuous tokens have a further axis
     size: tuple[int, int]  # width and height of the original
     model: str  # the identity of the weights that can decode it
     vocabulary: Sequence[str] = field(default=(), repr=False)
@@ -34,10 +37,12 @@ class Codes:
     @property
     def words(self) -> list[str]:
         """The codes in order: as words if the tokenizer has a vocabulary, else as numbers."""
+        if self.values.ndim == 4:
+            return [",".join(map(str, token)) for token in self.values.reshape(len(self), -1).tolist()]
         return [self.vocabulary[code] if self.vocabulary else str(code) for code in self.values.flat]
 
     def __len__(self) -> int:
-        return self.values.size
+        return math.prod(self.values.shape[:3])
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Codes):
@@ -54,6 +59,7 @@ class Tokenizer(StoredModel):
     layer_ends: tuple[int, ...]  # the token counts from which a square can be decoded, coarse to fine
     vocabulary: Sequence[str] = ()
     window = 1  # frames that are encoded together
+    channels = 0  # of each token, if tokens are continuous. Then each of `layer_ends` is an encoding of its own.
 
     def to_codes(self, pixels: torch.Tensor) -> torch.Tensor:
         """(batch, 3, side, side) to (batch, tokens)."""
@@ -70,6 +76,10 @@ class Tokenizer(StoredModel):
     def clip_to_pixels(self, codes: torch.Tensor) -> torch.Tensor:
         return self.to_pixels(codes[:, 0])[:, None]
 
+    def encoder_for(self, tokens: int) -> Callable[[torch.Tensor], torch.Tensor]:
+        """`clip_to_codes` for so many tokens a square."""
+        return lambda pixels: self.clip_to_codes(pixels)[:, :, :tokens]
+
     def code_vectors(self, codes: torch.Tensor) -> torch.Tensor:
         """(batch, tokens, dimensions): codes that look alike have vectors that lie close."""
         raise NotImplementedError
@@ -83,14 +93,17 @@ class Tokenizer(StoredModel):
         return self.layer_ends[-1]
 
     @overload
-    def encode(self, media: Media) -> Codes: ...
+    def encode(self, media: Media, tokens: int | None = None) -> Codes: ...
     @overload
-    def encode(self, media: list[Any]) -> list[Codes]: ...
-    def encode(self, media: Media | list[Any]) -> Codes | list[Codes]:
+    def encode(self, media: list[Any], tokens: int | None = None) -> list[Codes]: ...
+    def encode(self, media: Media | list[Any], tokens: int | None = None) -> Codes | list[Codes]:
+        """`tokens` is the number for each square: one of `layer_ends`, and by default the largest."""
         if isinstance(media, list | tuple):
-            return [self.encode(item) for item in media]
+            return [self.encode(item, tokens) for item in media]
+        if tokens is not None and not self.decodes_from(tokens):
+            raise UsageError(f"tokens must be one of {', '.join(map(str, self.layer_ends))}, not {tokens}.")
         frames = Frames(media, MAX_FRAMES)
-        values = np.stack(list(self.encode_stream(frames)))
+        values = np.stack(list(self.encode_stream(frames, tokens)))
         return Codes(values, frames.size, self.identity, self.vocabulary, frames.count, frames.fps)
 
     def decode(self, codes: Codes | list[Codes], layers: int | None = None, *, tokens: int | None = None) -> Any:
@@ -109,14 +122,16 @@ class Tokenizer(StoredModel):
             tokens = self.layer_ends[layers - 1]
         if tokens is not None:
             require_range("tokens", tokens, 1, self.tokens)
-            self.check(codes := replace(codes, values=codes.values[..., :tokens]))
+            if self.channels and tokens != codes.values.shape[2]:
+                raise UsageError("This tokenizer's tokens are not ordered. Choose their number when you encode.")
+            self.check(codes := replace(codes, values=codes.values[:, :, :tokens]))
         return islice(self.decode_stream(codes.values, codes.size), codes.frames)
 
-    def encode_stream(self, frames: Iterable[Image.Image]) -> Iterator[np.ndarray]:
+    def encode_stream(self, frames: Iterable[Image.Image], tokens: int | None = None) -> Iterator[np.ndarray]:
         """(tiles, tokens) rows of codes, holding no more than one window of frames at a time."""
         for window in in_groups(frames, self.window):
             pixels = torch.stack([self.cut(frame) for frame in window], 1)
-            yield from self._in_batches(self.clip_to_codes, pixels).transpose(0, 1).numpy()
+            yield from self._in_batches(self.encoder_for(tokens or self.tokens), pixels).transpose(0, 1).numpy()
 
     def decode_stream(self, rows: Iterable[np.ndarray], size: tuple[int, int]) -> Iterator[Image.Image]:
         for window in in_groups(rows, self.steps(self.window)):
@@ -130,20 +145,27 @@ class Tokenizer(StoredModel):
         """How much of the codebook some (squares, tokens) codes use."""
         return {"codes used %": 100 * len(np.unique(codes)) / self.codebook_size}
 
+    def bits(self, codes: Codes) -> float:
+        """Their size before any entropy coding, with continuous values in half precision."""
+        return 16 * codes.values.size if self.channels else len(codes) * math.log2(self.codebook_size)
+
     def check(self, codes: Codes) -> None:
         if not isinstance(codes, Codes):
             raise UsageError(f"decode takes the codes that encode returns, not {type(codes).__name__}.")
         if codes.model != self.identity:
             raise WordsightError(f"These codes were made by another model ({codes.model}, not {self.identity}).")
-        _, tiles, tokens = codes.values.shape
+        tiles, tokens = codes.values.shape[1:3]
         if tiles != np.prod(self.tiling(codes.size)) or not self.decodes_from(tokens):
             counts = ", ".join(map(str, self.layer_ends))
             raise WordsightError(f"Found {tiles} x {tokens} tokens; this tokenizer decodes {counts} for each square.")
-        if codes.values.min() < 0 or codes.values.max() >= self.codebook_size:
+        if self.channels:
+            if codes.values.shape[3:] != (self.channels,) or not (np.abs(codes.values) < _LARGEST_LATENT).all():
+                raise WordsightError(f"Each token must be {self.channels} numbers within ±{_LARGEST_LATENT:.0f}.")
+        elif codes.values.min() < 0 or codes.values.max() >= self.codebook_size:
             raise WordsightError(f"Codes must lie between 0 and {self.codebook_size - 1}.")
 
-    def encode_squares(self, pixels: torch.Tensor) -> np.ndarray:
-        return self._in_batches(self.clip_to_codes, pixels[:, None])[:, 0].numpy()
+    def encode_squares(self, pixels: torch.Tensor, tokens: int | None = None) -> np.ndarray:
+        return self._in_batches(self.encoder_for(tokens or self.tokens), pixels[:, None])[:, 0].numpy()
 
     def decode_squares(self, codes: np.ndarray) -> torch.Tensor:
         return self._in_batches(self.clip_to_pixels, torch.tensor(codes)[:, None])[:, 0]
@@ -175,6 +197,7 @@ class Tokenizer(StoredModel):
     @torch.no_grad()
     def _in_batches(self, network: Callable[[torch.Tensor], torch.Tensor], clips: torch.Tensor) -> torch.Tensor:
         size = max(1, _PIXELS_AT_ONCE // self.side**2 // clips.shape[1])
+        clips = clips.float() if clips.is_floating_point() else clips
         return torch.cat([network(part.to(self.device)).cpu() for part in clips.split(size)])
 
 

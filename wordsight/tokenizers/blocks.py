@@ -1,8 +1,13 @@
 """Parts that several networks share."""
 
+from typing import Any
+
 import torch
 import torch.nn.functional as F
+from einops import rearrange
 from torch import nn
+
+Memory = dict[int, torch.Tensor]  # each layer's keys and values so far
 
 
 class Residual(nn.Module):
@@ -47,6 +52,19 @@ class Transformer(nn.Module):
         for layer in self.layers:
             tokens = layer(tokens, mask)
         return self.norm(tokens)
+
+    def step(self, token: torch.Tensor, memory: Memory) -> torch.Tensor:
+        """What a causal `forward` gives for one more (batch, 1, width) token, without redoing the earlier ones."""
+        layer: Any
+        for depth, layer in enumerate(self.layers):
+            attention = layer.self_attn
+            parts = F.linear(layer.norm1(token), attention.in_proj_weight, attention.in_proj_bias)
+            parts = rearrange(parts, "b 1 (part h d) -> part b h 1 d", part=3, h=attention.num_heads)
+            memory[depth] = torch.cat([memory[depth], parts[1:]], -2) if depth in memory else parts[1:]
+            mixed = F.scaled_dot_product_attention(parts[0], *memory[depth])
+            token = token + attention.out_proj(rearrange(mixed, "b h 1 d -> b 1 (h d)"))
+            token = token + layer.linear2(F.gelu(layer.linear1(layer.norm2(token))))
+        return self.norm(token)
 
 
 def causal_mask(blocks: int, size: int, device: torch.device) -> torch.Tensor:

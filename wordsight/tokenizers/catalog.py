@@ -11,6 +11,8 @@ _KINDS = {
     "qg-vae": "wordsight.tokenizers.qgvae:QgVae",
     "vq-vae": "wordsight.tokenizers.vqvae:VqVae",
     "pyramid": "wordsight.tokenizers.pyramid:PyramidTokenizer",
+    "sweet": "wordsight.tokenizers.sweet.model:SweetTokenizer",
+    "cat": "wordsight.tokenizers.cat.model:CatTokenizer",
 }
 
 

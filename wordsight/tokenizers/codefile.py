@@ -5,13 +5,14 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveInt
 
 from wordsight.errors import WordsightError
 from wordsight.media.pictures import check_size
 from wordsight.media.text import read_text
 from wordsight.settings import Settings, parse_settings
-from wordsight.tokenizers.base import MAX_FRAMES, Codes, Tokenizer
+from wordsight.storage import digest
+from wordsight.tokenizers.base import LATENT_DECIMALS, MAX_FRAMES, Codes, Tokenizer
 from wordsight.tokenizers.catalog import load_tokenizer
 
 MAGIC = "wordsight-codes"
@@ -24,8 +25,14 @@ class _Header(Settings):
     width: PositiveInt
     height: PositiveInt
     frames: int = Field(ge=1, le=MAX_FRAMES)
-    fps: PositiveFloat | None
+    fps: float | None = Field(gt=0, lt=1e6)
     tokens: PositiveInt
+    checksum: str = ""
+
+    def checksum_with(self, values: np.ndarray) -> str:
+        """Over what the file means, so that an editor may change its spacing and its encoding."""
+        numbers = (np.round(values * 10**LATENT_DECIMALS) if values.dtype.kind == "f" else values).astype(np.int64)
+        return digest(self.width, self.height, self.frames, self.fps, numbers.ravel().tolist())[:8]
 
 
 def format_codes(codes: Codes, tokenizer: Tokenizer, name: str) -> str:
@@ -33,15 +40,16 @@ def format_codes(codes: Codes, tokenizer: Tokenizer, name: str) -> str:
         tokenizer=name, model=codes.model, width=codes.size[0], height=codes.size[1],
         frames=codes.frames, fps=codes.fps, tokens=len(codes),
     )  # fmt: skip
-    lines = [f"{MAGIC} {FORMAT_VERSION} {json.dumps(header.model_dump())}"]
-    words, length = codes.words, codes.values.shape[-1]
-    ends = [end for end in tokenizer.layer_ends if end <= length]
+    fields = header.model_dump() | {"checksum": header.checksum_with(codes.values)}
+    lines = [f"{MAGIC} {FORMAT_VERSION} {json.dumps(fields)}"]
+    words, length = codes.words, codes.values.shape[2]
+    ends = [length] if tokenizer.channels else [*(end for end in tokenizer.layer_ends if end < length), length]
     for square in range(0, len(words), length):
         lines += [" ".join(words[square + start : square + end]) for start, end in pairwise((0, *ends))]
     return "\n".join(lines) + "\n"
 
 
-def read_codes(path: Path, tokenizer_name: str | None = None) -> tuple[Codes, Tokenizer]:
+def read_codes(path: Path, tokenizer_name: str | None = None, edited: bool = False) -> tuple[Codes, Tokenizer]:
     text = read_text(path).lstrip()
     if not text.startswith(MAGIC):
         if tokenizer_name is None:
@@ -63,9 +71,10 @@ def read_codes(path: Path, tokenizer_name: str | None = None) -> tuple[Codes, To
         raise WordsightError(
             f"{path} is cut short or damaged: it has {len(words)} words and should have {header.tokens}."
         )
-    if not tokenizer.vocabulary and not body.endswith("\n"):
-        raise WordsightError(f"{path} does not end in a newline, so its last number may be cut short.")
-    values = _values(words, tokenizer, path).reshape(*squares, -1)
+    values = _values(words, tokenizer, path)
+    if not edited and header.checksum != header.checksum_with(values):
+        raise WordsightError(f"{path} is not as `encode` wrote it. If you changed it on purpose, pass --edited.")
+    values = values.reshape(*squares, -1, *values.shape[1:])
     return Codes(values, size, header.model, tokenizer.vocabulary, header.frames, header.fps), tokenizer
 
 
@@ -80,6 +89,8 @@ def _parse_header(line: str, path: Path) -> _Header:
 
 
 def _values(words: list[str], tokenizer: Tokenizer, path: Path) -> np.ndarray:
+    if tokenizer.channels:
+        return _latents(words, tokenizer.channels, path)
     known = {word: code for code, word in enumerate(tokenizer.vocabulary)}
     codes = []
     for number, word in enumerate(words, 1):
@@ -88,3 +99,15 @@ def _values(words: list[str], tokenizer: Tokenizer, path: Path) -> np.ndarray:
         if not 0 <= codes[-1] < tokenizer.codebook_size:
             raise WordsightError(f"{path}: word {number}, {word!r:.40}, is not in this tokenizer's codebook.")
     return np.array(codes, np.int64)
+
+
+def _latents(words: list[str], channels: int, path: Path) -> np.ndarray:
+    latents = np.zeros((len(words), channels))
+    for index, word in enumerate(words):
+        try:
+            latents[index] = np.asarray_chkfinite(word.split(","), float).reshape(channels).clip(-1e9, 1e9)
+        except ValueError:
+            raise WordsightError(
+                f"{path}: token {index + 1}, {word!r:.40}, is not {channels} numbers joined by commas."
+            ) from None
+    return latents

@@ -16,10 +16,7 @@ def colour_shares(picture: Image.Image, box: Box = (0, 0, 1, 1)) -> dict[str, fl
     names = np.searchsorted(_HUE_ENDS, hue * 360) % len(_HUE_ENDS)
     is_red, is_orange = names == 0, names == 1
     for name, where in (
-        (
-            "brown",
-            (is_orange & ((value < 0.75) | (saturation < 0.5))) | (is_red & (saturation < 0.55) & (value < 0.7)),
-        ),
+        ("brown", (is_orange & ((value < 0.75) | (saturation < 0.5))) | (is_red & (saturation < 0.55) & (value < 0.7))),
         ("pink", is_red & (saturation < 0.45) & (value >= 0.7)),
         ("gray", saturation < 0.18),
         ("white", (saturation < 0.18) & (value > 0.72)),

@@ -3,6 +3,7 @@
 import numpy as np
 from PIL import Image
 
+from wordsight.errors import UsageError
 from wordsight.media.output import contact_sheet
 from wordsight.tokenizers.base import Codes, Tokenizer
 
@@ -23,6 +24,8 @@ def influence_maps(tokenizer: Tokenizer, codes: np.ndarray) -> np.ndarray:
 
 def influence_sheet(tokenizer: Tokenizer, codes: Codes) -> Image.Image:
     """For the first square, with each map scaled to its own peak."""
+    if tokenizer.channels:
+        raise UsageError("Influence maps need a tokenizer with a codebook.")
     maps = influence_maps(tokenizer, codes.values[0, 0])
     pictures = [Image.fromarray((255 * values / (values.max() or 1)).astype(np.uint8)) for values in maps]
     return contact_sheet(

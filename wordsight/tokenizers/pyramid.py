@@ -70,8 +70,7 @@ class PyramidTokenizer(Tokenizer):
         patches = patches_in(config.patch, width)
         if config.local:  # the margin outside the grid is cut off, not folded into it
             patches = nn.Sequential(
-                nn.ZeroPad2d((2 - trim) * config.patch // 2),
-                nn.Conv2d(3, width, 2 * config.patch, config.patch),
+                nn.ZeroPad2d((2 - trim) * config.patch // 2), nn.Conv2d(3, width, 2 * config.patch, config.patch)
             )
         self.encoder = nn.Sequential(patches, residuals(width, config.blocks, 1 if config.local else 3))
         # Batch statistics spread the latents over the codebook from the first step, so it can't collapse.

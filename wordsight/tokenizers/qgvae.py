@@ -82,11 +82,9 @@ class QgVae(Autoencoder):
 
     def __init__(self, config: QgConfig) -> None:
         super().__init__(config)
-        self.side, self.codebook_size, self.grid = (
-            config.side,
-            config.codebook_size,
-            config.side // config.patch,
-        )
+        self.side = config.side
+        self.codebook_size = config.codebook_size
+        self.grid = config.side // config.patch
         self.layer_ends = (*(4**n for n in range(12) if 4**n < config.tokens), config.tokens)
         width, cells = config.width, self.grid**2
         self.encoder = nn.Sequential(
@@ -101,10 +99,8 @@ class QgVae(Autoencoder):
         )
         # Each head has one affine map from a whole feature map to a latent, and one back.
         waves = _waves(self.grid, config.heads * config.latent).view(config.latent, config.heads, cells).transpose(0, 1)
-        self.squeeze, self.spread = (
-            nn.Parameter(waves.contiguous()),
-            nn.Parameter(waves.contiguous() / torch.arange(1, config.latent + 1)[:, None] / 2),
-        )
+        self.squeeze = nn.Parameter(waves.contiguous())
+        self.spread = nn.Parameter(waves.contiguous() / torch.arange(1, config.latent + 1)[:, None] / 2)
         self.backdrop = nn.Parameter(torch.zeros(config.heads, 1, cells))
         self.standardise = _Standardise(config.tokens * config.latent)
         self.quantizer = TokenCodebooks(config.tokens, config.codebook_size, config.latent)

@@ -1,5 +1,6 @@
 """Bottlenecks from (..., dimensions) latents to integer codes. All work in float32, also under autocast."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -30,12 +31,7 @@ class BinaryQuantizer(nn.Module):
     """BSQ: the signs of a unit vector. Without `spherical` it is LFQ, whose error has no bound."""
 
     def __init__(
-        self,
-        bits: int,
-        spherical: bool = True,
-        sharpness: float = 10,
-        group: int = 1,
-        reference_bits: bool = False,
+        self, bits: int, spherical: bool = True, sharpness: float = 10, group: int = 1, reference_bits: bool = False
     ) -> None:
         """`reference_bits` follows the authors' code, not their paper: highest bit first, and zero is negative."""
         super().__init__()
@@ -80,6 +76,14 @@ class BinaryQuantizer(nn.Module):
         bits = self._is_positive(vectors)
         return from_bits(bits.flip(-1) if self.reference_bits else bits)
 
+    def soften(self, logits: torch.Tensor) -> torch.Tensor:
+        """The expected vector, from a prediction of each bit."""
+        return self.step * logits.tanh()
+
+    def surprise(self, logits: torch.Tensor, codes: torch.Tensor) -> torch.Tensor:
+        """The cross-entropy of that prediction, for each bit."""
+        return F.binary_cross_entropy_with_logits(2 * logits.float(), (self.lookup(codes) > 0).float())
+
     def _is_positive(self, vectors: torch.Tensor) -> torch.Tensor:
         return vectors > 0 if self.reference_bits else vectors >= 0
 
@@ -102,6 +106,15 @@ class VectorQuantizer(nn.Module):
 
     def nearest(self, vectors: torch.Tensor) -> torch.Tensor:
         return nearest(vectors, F.normalize(self.codebook, dim=-1))
+
+    def soften(self, logits: torch.Tensor) -> torch.Tensor:
+        """The expected vector, where a code's logit is its dot product with `logits`."""
+        book = F.normalize(self.codebook, dim=-1)
+        return (logits @ book.T).softmax(-1) @ book
+
+    def surprise(self, logits: torch.Tensor, codes: torch.Tensor) -> torch.Tensor:
+        scores = logits.float() @ F.normalize(self.codebook, dim=-1).T
+        return F.cross_entropy(scores.flatten(0, -2), codes.flatten()) / math.log2(len(self.codebook))
 
 
 class TokenCodebooks(nn.Module):
@@ -168,11 +181,11 @@ def straight_through(latents: torch.Tensor, vectors: torch.Tensor, codes: torch.
 
 @torch.no_grad()
 def nearest(vectors: torch.Tensor, codebook: torch.Tensor) -> torch.Tensor:
-    """The closest of a codebook's unit vectors, a slice at a time so that the scores stay in the cache."""
+    """The closest of a codebook's vectors, a slice at a time so that the scores stay in the cache."""
     rows = (2**18 if vectors.is_cpu else 2**26) // len(codebook) + 1
-    return torch.cat([_argmax(part @ codebook.T) for part in vectors.flatten(0, -2).split(rows)]).view(
-        vectors.shape[:-1]
-    )
+    lengths = codebook.square().sum(-1)
+    scores = (torch.addmm(lengths, part, codebook.T, beta=-0.5) for part in vectors.flatten(0, -2).split(rows))
+    return torch.cat(list(map(_argmax, scores))).view(vectors.shape[:-1])
 
 
 def _argmax(scores: torch.Tensor) -> torch.Tensor:

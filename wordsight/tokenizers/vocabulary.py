@@ -48,10 +48,8 @@ def word_embeddings(source: str, words: Sequence[str]) -> np.ndarray:
         if path := _gguf_path(source):
             import gguf
 
-            cache, key = (
-                DiskCache(cache_folder() / "lexicons-1.sqlite"),
-                digest("rows", file_stamp(path), ids),
-            )
+            cache = DiskCache(cache_folder() / "lexicons-1.sqlite")
+            key = digest("rows", file_stamp(path), ids)
             if not (stored := cache.get([key])):
                 table = next(tensor for tensor in _gguf(path).tensors if tensor.name == "token_embd.weight")
                 rows = gguf.dequantize(table.data[ids], table.tensor_type).astype(np.float32)

@@ -34,11 +34,9 @@ class VqVae(Autoencoder):
 
     def __init__(self, config: VqConfig) -> None:
         super().__init__(config)
-        self.side, self.codebook_size, self.grid = (
-            config.side,
-            config.codebook_size,
-            config.side // config.patch,
-        )
+        self.side = config.side
+        self.codebook_size = config.codebook_size
+        self.grid = config.side // config.patch
         self.layer_ends = (self.grid**2,)
         width, latent = config.width, config.latent
         self.encoder = nn.Sequential(
@@ -48,9 +46,7 @@ class VqVae(Autoencoder):
             nn.BatchNorm2d(latent, affine=False),
         )
         self.decoder = nn.Sequential(
-            nn.Conv2d(latent, width, 3, padding=1),
-            residuals(width, config.blocks),
-            patches_out(config.patch, width),
+            nn.Conv2d(latent, width, 3, padding=1), residuals(width, config.blocks), patches_out(config.patch, width)
         )
         self.quantizer = VectorQuantizer(config.codebook_size, latent)
 

@@ -1,6 +1,7 @@
 """A picture or a clip as words."""
 
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -13,11 +14,13 @@ class Words(tuple[str, ...]):
 
     A pyramid also has `boxes`: each word's (left, top, right, bottom) as shares of the picture.
     A clip also has `times`: when each word appears, from 0 at the start to 1 at the end.
+    If it moves, it has `places` too: empty for an appearance word, and for a motion word where it is.
     """
 
     scores: tuple[float, ...]
     boxes: tuple[Box, ...]
     times: tuple[float, ...]
+    places: tuple[str, ...]
 
     def __new__(
         cls,
@@ -25,27 +28,35 @@ class Words(tuple[str, ...]):
         scores: Iterable[float] = (),
         boxes: Iterable[Box] = (),
         times: Iterable[float] = (),
+        places: Iterable[str] = (),
     ) -> Self:
         self = super().__new__(cls, words)
-        self.scores, self.boxes, self.times = (
-            tuple(map(float, scores)),
-            tuple(boxes),
-            tuple(map(float, times)),
-        )
+        self.scores, self.times = tuple(map(float, scores)), tuple(map(float, times))
+        self.boxes, self.places = tuple(boxes), tuple(places)
         return self
 
     def pick(self, indices: Sequence[int]) -> "Words":
         def of(values: Sequence[Any]) -> list[Any]:
             return [values[index] for index in indices] if values else []
 
-        return Words(of(self), of(self.scores), of(self.boxes), of(self.times))
+        return Words(of(self), of(self.scores), of(self.boxes), of(self.times), of(self.places))
 
     def worth_saying(self) -> "Words":
-        """Without the words that are far less likely than the best, which an LLM would take just as seriously."""
-        return self.pick([index for index, score in enumerate(self.scores) if score >= 0.08 * max(self.scores)])
+        """Without the words far less likely than the best of their kind, which an LLM would take as seriously."""
+        kinds = list(zip(self._are_motion(), self.scores, strict=True))
+        best = {kind: max(score for other, score in kinds if other == kind) for kind, _ in kinds}
+        return self.pick([index for index, (kind, score) in enumerate(kinds) if score >= 0.08 * best[kind]])
 
     def best_first(self) -> "Words":
-        return self.pick(sorted(range(len(self)), key=lambda index: -self.scores[index]))
+        """Motion words lead, in their own order: they tell clips apart that look alike."""
+        moving = self._are_motion()
+        return self.pick(sorted(range(len(self)), key=lambda index: -2 if moving[index] else -self.scores[index]))
+
+    def with_places(self) -> list[str]:
+        return [f"{word} {place}".strip() for word, place in zip_longest(self, self.places, fillvalue="")]
+
+    def _are_motion(self) -> list[bool]:
+        return [bool(place) for place in self.places] or [False] * len(self)
 
 
 def ranked_words(eye: Eye, features: np.ndarray, budget: int, objects_only: bool = False) -> Words:

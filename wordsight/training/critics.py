@@ -20,10 +20,7 @@ class _Halving(nn.Module):
         super().__init__()
         self.skip = nn.Conv2d(before, after, 1, bias=False)
         self.body = nn.Sequential(
-            nn.Conv2d(before, before, 3, 1, 1),
-            nn.LeakyReLU(0.2),
-            nn.Conv2d(before, after, 3, 2, 1),
-            nn.LeakyReLU(0.2),
+            nn.Conv2d(before, before, 3, 1, 1), nn.LeakyReLU(0.2), nn.Conv2d(before, after, 3, 2, 1), nn.LeakyReLU(0.2)
         )
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:

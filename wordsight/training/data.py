@@ -31,6 +31,10 @@ class Samples(Dataset[Batch | WordsightError]):
     def read(self, index: int, random: np.random.Generator) -> Batch:
         raise NotImplementedError
 
+    def gather(self, keys: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        """A batch's (index, seed) pairs, from those that are next in the shuffled order."""
+        return keys
+
     def __getitem__(self, key: tuple[int, int]) -> Batch | WordsightError:
         """One bad file must not end a long run, so the next one stands in for it."""
         index, seed = key
@@ -61,6 +65,25 @@ class TensorSamples(Samples):
         return {name: column[index] for name, column in self.columns.items()}
 
 
+class Grouped(Samples):
+    """Samples of which a batch holds one group only. Groups get their turns in proportion to their sizes."""
+
+    def __init__(self, samples: Samples, groups: np.ndarray) -> None:
+        self.samples, self.groups = samples, groups
+        self._members = {group: np.flatnonzero(groups == group) for group in np.unique(groups)}
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def read(self, index: int, random: np.random.Generator) -> Batch:
+        return self.samples.read(index, random) | {"group": torch.tensor(self.groups[index])}
+
+    def gather(self, keys: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        members = self._members[self.groups[keys[0][0]]]
+        chosen = np.random.default_rng(keys[0][1]).choice(members, len(keys), replace=len(members) < len(keys))
+        return [(int(index), seed) for index, (_, seed) in zip(chosen, keys, strict=True)]
+
+
 class Augmentation(Settings):
     flip: bool = True
     min_crop: float = Field(default=1, gt=0, le=1)  # the smallest share of each side that a random crop keeps
@@ -75,10 +98,7 @@ class PictureSamples(Samples):
 
     def read(self, index: int, random: np.random.Generator) -> Batch:
         picture = read_picture(self.files[index], round(self.side / self.augmentation.min_crop))
-        return {
-            "pixels": augmented([picture], self.side, self.augmentation, random)[0],
-            "index": torch.tensor(index),
-        }
+        return {"pixels": augmented([picture], self.side, self.augmentation, random)[0], "index": torch.tensor(index)}
 
 
 def augmented(frames: Sequence[Image.Image], side: int, how: Augmentation, random: np.random.Generator) -> torch.Tensor:
@@ -94,11 +114,7 @@ def labelled_files(data: Path) -> tuple[list[Media], torch.Tensor, tuple[str, ..
     """The files, each one's class, and the classes' names."""
     examples = load_examples(data, LABELLED)
     labels = tuple(sorted({example.text for example in examples}))
-    return (
-        [example.media for example in examples],
-        torch.tensor([labels.index(e.text) for e in examples]),
-        labels,
-    )
+    return ([example.media for example in examples], torch.tensor([labels.index(e.text) for e in examples]), labels)
 
 
 def batches(
@@ -112,7 +128,7 @@ def batches(
         for step in count(first_step):
             start = (step * world + rank) * size
             places = [(divmod(n, len(samples)), n) for n in range(start, start + size)]
-            yield [(int(order(epoch)[place]), seed << 48 | n) for (epoch, place), n in places]
+            yield samples.gather([(int(order(epoch)[place]), seed << 48 | n) for (epoch, place), n in places])
 
     for batch in DataLoader(samples, batch_sampler=keys(), num_workers=workers, collate_fn=_collate):
         if isinstance(batch, WordsightError):

@@ -17,7 +17,7 @@ class Journal:
     def __init__(self, folder: Path, resumed_at: int) -> None:
         self._log = JsonLines(folder / "metrics.jsonl")
         # Steps after the last checkpoint are about to be taken again.
-        self._log.rewrite([line for line in self._log.read() if line["step"] <= resumed_at])
+        self._log.rewrite([line for line in self._log.read() if line.get("step", 0) <= resumed_at])
         self._recent: dict[str, list[float]] = defaultdict(list)
         self.bar = Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=Console(stderr=True))
         self._task = self.bar.add_task("training", total=1)

@@ -1,5 +1,6 @@
 """The losses that every picture tokenizer trains with."""
 
+from itertools import islice
 from typing import Any, Literal
 
 import torch
@@ -8,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveInt
 from torch import nn
 
 from wordsight.errors import import_extra
-from wordsight.tokenizers.eyes.embedded import load_backbone
+from wordsight.tokenizers.eyes.efficientnet import EfficientNet
 from wordsight.training.critics import CRITICS
 from wordsight.training.data import Augmentation
 from wordsight.training.recipe import Losses
@@ -18,6 +19,7 @@ class AppearanceOptions(Augmentation):
     pixel: Literal["l2", "l1"] = "l2"
     perceptual: NonNegativeFloat = 0
     perceptual_network: Literal["eye", "lpips"] = "eye"
+    features: NonNegativeFloat = 0  # the eye's features beside LPIPS; they stand in for CAT's MoCo loss
     adversarial: NonNegativeFloat = 0
     adversarial_start: float = Field(0.25, ge=0, le=1)  # as a share of the run
     critic: Literal["patch", "stylegan"] = "patch"
@@ -30,12 +32,15 @@ class AppearanceLoss(nn.Module):
         self.options = options
         self.critic = CRITICS[options.critic](options.critic_width) if options.adversarial else None
         self._perceptual = PerceptualDistance(options.perceptual_network) if options.perceptual else None
+        self._features = PerceptualDistance("eye") if options.features else None
 
     def forward(self, made: torch.Tensor, real: torch.Tensor, progress: float) -> Losses:
         made = made.float()
         losses = {"pixel": (F.mse_loss if self.options.pixel == "l2" else F.l1_loss)(made, real)}
         if self._perceptual:
             losses["perceptual"] = self.options.perceptual * self._perceptual(made, real)
+        if self._features:
+            losses["features"] = self.options.features * self._features(made, real)
         if self.critic and progress >= self.options.adversarial_start:
             # Each side sees the other as fixed, so one backward pass serves both.
             fixed = {name: weight.detach() for name, weight in self.critic.named_parameters()}
@@ -50,7 +55,7 @@ class PerceptualDistance:
 
     def __init__(self, network: str) -> None:
         self._is_lpips = network == "lpips"
-        self._network: Any = import_extra("lpips", "lpips").LPIPS(verbose=False) if self._is_lpips else load_backbone()
+        self._network: Any = import_extra("lpips", "lpips").LPIPS(verbose=False) if self._is_lpips else EfficientNet()
 
     def __call__(self, made: torch.Tensor, real: torch.Tensor) -> torch.Tensor:
         self._network.to(made.device)
@@ -60,4 +65,4 @@ class PerceptualDistance:
         return torch.stack([(1 - F.cosine_similarity(a, b)).mean() for a, b in pairs]).mean()
 
     def _early_features(self, pixels: torch.Tensor) -> list[torch.Tensor]:
-        return self._network.forward_intermediates(pixels, indices=[0, 1, 2], stop_early=True, intermediates_only=True)
+        return list(islice(self._network.scales(pixels), 3))

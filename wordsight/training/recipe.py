@@ -49,9 +49,6 @@ class Recipe(nn.Module):
 
 
 def reconstruction_sheet(model: Tokenizer, pixels: torch.Tensor) -> Image.Image:
-    codes = model.encode_squares(pixels[:12])
-    rows = {
-        "original": pixels[:12],
-        **{f"{end} tokens": model.decode_squares(codes[:, :end]) for end in model.layer_ends},
-    }
+    made = {f"{end} tokens": model.decode_squares(model.encode_squares(pixels[:12], end)) for end in model.layer_ends}
+    rows = {"original": pixels[:12], **made}
     return contact_sheet([(title, to_pictures(row)) for title, row in rows.items()])

@@ -127,11 +127,7 @@ class Trainer:
         self.recipe.after_step(moment)
         self.stepper.zero_grad()
         self.average.update_parameters(self.recipe.model)
-        return {
-            "loss": total.item(),
-            **{name: loss.item() for name, loss in losses.items()},
-            "learning_rate": rate,
-        }
+        return {"loss": total.item(), **{name: loss.item() for name, loss in losses.items()}, "learning_rate": rate}
 
     def _save(self, shown: Batch) -> None:
         # Models are stored in half precision, so that is where their weights must be finite.

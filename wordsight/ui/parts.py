@@ -2,10 +2,11 @@
 
 import inspect
 import re
+import secrets
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -15,7 +16,7 @@ from PIL import Image
 
 from wordsight.app.samples import sample_crops, sample_digits, sample_file
 from wordsight.errors import UsageError, WordsightError
-from wordsight.media.clips import sample_frames
+from wordsight.media.sampling import sample_frames
 from wordsight.tokenizers.catalog import load_tokenizer
 
 _SHOWN_SIDE = 320
@@ -62,7 +63,7 @@ class Action:
             try:
                 result = task(*values)
                 for update in result if inspect.isgenerator(result) else [result]:
-                    yield [gr.Textbox(visible=False), *update]
+                    yield [gr.Textbox(visible=False), *map(served, update)]
             except WordsightError as error:
                 yield [
                     gr.Textbox(_without_folders(str(error)), visible=True),
@@ -79,7 +80,26 @@ class Action:
 
     def offers(self, buttons: dict[gr.Button, Preset], targets: Sequence[Any]) -> None:
         for button, preset in buttons.items():
-            button.click(preset, outputs=targets, api_visibility="private").success(**self._event)
+            filled = button.click(partial(_served_preset, preset), outputs=targets, api_visibility="private")
+            filled.success(**self._event)
+
+
+def served(value: Any) -> Any:
+    """Each picture as a file of its own. Gradio would write equal ones to one file, while a browser is reading it."""
+    if isinstance(value, list | tuple):
+        return type(value)(map(served, value))
+    if isinstance(value, dict):
+        return {key: served(item) for key, item in value.items()}
+    if not isinstance(value, Image.Image):
+        return value
+    path = Path(gr.utils.get_upload_folder(), secrets.token_hex(20), "picture.png")
+    path.parent.mkdir(parents=True)
+    value.save(path, compress_level=1)
+    return str(path)
+
+
+def _served_preset(preset: Preset) -> Any:
+    return served(preset())
 
 
 def example_buttons(presets: dict[str, Preset]) -> dict[gr.Button, Preset]:
@@ -94,7 +114,7 @@ def media_input() -> gr.File:
 
     def show(path: str | None) -> gr.Image:
         try:
-            return gr.Image(preview(path), visible=True) if path else gr.Image(visible=False)
+            return gr.Image(served(preview(path)), visible=True) if path else gr.Image(visible=False)
         except WordsightError:  # the task's button will say why
             return gr.Image(visible=False)
 

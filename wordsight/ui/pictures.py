@@ -87,10 +87,8 @@ def restore_tab(agent: Agent, samples: Samples) -> None:
                 sources=["upload"],
                 height=400,
             )
-            damage, tokenizer = (
-                gr.Radio(list(DAMAGES), value="mask", label="Damage"),
-                _tokenizer_choice("photos"),
-            )
+            damage = gr.Radio(list(DAMAGES), value="mask", label="Damage")
+            tokenizer = _tokenizer_choice("photos")
             with gr.Accordion("Your own examples", open=False):
                 files = gr.File(label="Clean pictures of the same kind", file_count="multiple", height=130)
             action = Action("Restore")
@@ -116,10 +114,7 @@ def restore_tab(agent: Agent, samples: Samples) -> None:
 def _painted(layers: list[Image.Image], size: tuple[int, int]) -> Image.Image:
     mask = Image.new("L", size)
     for layer in layers:
-        mask.paste(
-            255,
-            mask=layer.convert("RGBA").getchannel("A").resize(size).point(lambda level: 255 * (level > 0)),
-        )
+        mask.paste(255, mask=layer.convert("RGBA").getchannel("A").resize(size).point(lambda level: 255 * (level > 0)))
     if not mask.getbbox():
         raise UsageError("Paint over the missing part with the brush, or choose another kind of damage.")
     return mask

@@ -1,5 +1,6 @@
 """Tabs that turn pictures into text."""
 
+from itertools import zip_longest
 from typing import Any
 
 import gradio as gr
@@ -19,6 +20,7 @@ from wordsight.ui.parts import (
     prompt_values,
     required,
     sample,
+    served,
     shipped_tokenizer,
     text_output,
 )
@@ -52,7 +54,11 @@ def words_tab(agent: Agent, samples: Samples) -> None:
         codes = tokenizer.encode(picture)
         rebuilt = [tokenizer.decode(codes, n + 1) for n in range(len(depths))]
         return [
-            ", ".join(f"{word} {score:.0%}" for word, score in zip(found, found.scores, strict=True) if score >= 0.005),
+            ", ".join(
+                f"{word} ({place})" if place else f"{word} {score:.0%}"
+                for word, score, place in zip_longest(found, found.scores, found.places)
+                if place or score >= 0.005
+            ),
             overlaid(picture, pyramid, 2),
             overlaid(picture, pyramid, 4),
             *rebuilt,
@@ -67,7 +73,7 @@ def classify_tab(agent: Agent, samples: Samples) -> None:
 
     def shown(classes: Classes) -> list[Any]:
         thumbnails = [(preview(path, 160), label) for label, paths in classes.items() for path in paths]
-        return [classes, ", ".join(classes), gr.Gallery(thumbnails, visible=bool(thumbnails))]
+        return [classes, ", ".join(classes), gr.Gallery(served(thumbnails), visible=bool(thumbnails))]
 
     def from_photos() -> list[Any]:
         photos = {label: [sample(path.name) for path in paths] for label, paths in sample_classes().items()}
@@ -82,20 +88,15 @@ def classify_tab(agent: Agent, samples: Samples) -> None:
     classes = gr.State({})
     with gr.Row():
         with gr.Column():
-            name, files = (
-                gr.Textbox(label="Class name"),
-                gr.File(label="Its pictures or clips", file_count="multiple", height=130),
-            )
+            name = gr.Textbox(label="Class name")
+            files = gr.File(label="Its pictures or clips", file_count="multiple", height=130)
             adding, clear = Action("Add class", "secondary"), gr.Button("Remove all classes", size="sm")
             listing = gr.Textbox(label="Classes", interactive=False)
             gallery = gr.Gallery(show_label=False, columns=4, height=150, interactive=False, visible=False, buttons=[])
         with gr.Column():
             media = media_input()
             method = gr.Radio(
-                ["fused", "llm", "match"],
-                value="fused",
-                label="Method",
-                info="llm sees only words; match uses no LLM.",
+                ["fused", "llm", "match"], value="fused", label="Method", info="llm sees only words; match uses no LLM."
             )
             action = Action("Classify")
             bars, words = gr.Label(label="Probabilities", num_top_classes=10), text_output("Words")

@@ -1,6 +1,7 @@
 """The tab that compares tokenizers."""
 
 import math
+from itertools import islice
 from typing import Any
 
 import gradio as gr
@@ -8,7 +9,7 @@ import numpy as np
 
 from wordsight.app.agent import Agent
 from wordsight.evaluation.picture_metrics import psnr
-from wordsight.media.clips import sample_frames
+from wordsight.media.clips import Frames
 from wordsight.ui.parts import (
     Action,
     Samples,
@@ -16,19 +17,20 @@ from wordsight.ui.parts import (
     example_buttons,
     media_input,
     picture_row,
+    preview,
     required,
     sample,
     shipped_tokenizer,
 )
 
-_TOKENIZERS = ("photos", "bsq", "qgvae")
-_FRAMES = 8
+_TOKENIZERS = ("photos", "bsq", "qgvae", "sweet", "cat")
+_FRAMES = 17
 
 
 def tokenizers_tab(agent: Agent, samples: Samples) -> None:
     gr.Markdown(
-        "One picture or clip through each tokenizer. `photos` always takes 341 words; "
-        "the others use 64 codes for every 32 pixels square."
+        "One picture, or the start of a clip, through each tokenizer. The last frame is shown. "
+        "For `cat`, the LLM scores the picture's complexity and so chooses the number of tokens."
     )
     examples = example_buttons({"a photo": lambda: sample("cheetah1.jpg"), "a clip": lambda: sample("world.mp4")})
     with gr.Row():
@@ -42,26 +44,16 @@ def tokenizers_tab(agent: Agent, samples: Samples) -> None:
     pictures = picture_row(["original", *_TOKENIZERS])
 
     def run(path: str | None, side: int) -> list[Any]:
-        frames = [frame.copy() for frame in sample_frames(required(path, "a picture or a clip"), _FRAMES, int(side))]
-        for frame in frames:
-            frame.thumbnail((side, side))
-        clip, rows, shown = (
-            np.array([frame.resize(frames[0].size) for frame in frames]),
-            [],
-            [frames[-1]],
-        )
+        frames = Frames(required(path, "a picture or a clip"))
+        width, height = (max(1, round(length * side / max(frames.size))) for length in frames.size)
+        small = [frame.resize((width, height), reducing_gap=2) for frame in islice(frames, _FRAMES)]
+        clip, rows, shown = np.array(small), [], [small[-1]]
         for name in _TOKENIZERS:
             tokenizer = shipped_tokenizer(name)
-            codes = tokenizer.encode(clip)
+            tokens = agent.encode(preview(str(path), 224), tokenizer).values.shape[2] if tokenizer.channels else None
+            codes = tokenizer.encode(clip, tokens)
             made = list(tokenizer.decode_frames(codes))
-            rows.append(
-                [
-                    name,
-                    len(codes),
-                    math.ceil(len(codes) * math.log2(tokenizer.codebook_size) / 8),
-                    round(psnr(np.array(made), clip), 1),
-                ]
-            )
+            rows.append([name, len(codes), math.ceil(tokenizer.bits(codes) / 8), round(psnr(np.array(made), clip), 1)])
             shown.append(made[-1])
         return [rows, *map(enlarged, shown)]
 

@@ -10,9 +10,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option, Typer
 
-from wordsight.app.cli.options import AsJson, ModelFlags, refuse_overwrite, with_model_flags, with_parameters
+from wordsight.app.cli.options import AsJson, ModelFlags, with_model_flags, with_parameters
 from wordsight.app.cli.printing import say
 from wordsight.errors import UsageError, WordsightError
+from wordsight.storage import refuse_overwrite, write_json
 
 commands = Typer()
 
@@ -51,25 +52,20 @@ def _command_for(task: str) -> Callable[..., None]:
     command.__doc__ = kind.__doc__
     return with_parameters(
         command,
-        [
-            *parameters,
-            parameter("out", Annotated[Path | None, where], None),
-            parameter("as_json", AsJson, False),
-        ],
+        [*parameters, parameter("out", Annotated[Path | None, where], None), parameter("as_json", AsJson, False)],
     )
 
 
 def _measure(task: str, flags: ModelFlags, values: dict[str, Any], out: Path, as_json: bool) -> None:
     from rich.console import Console
-    from rich.progress import track
 
     from wordsight.app.experiments import LOG_VERSION, Cell
     from wordsight.app.settings import ModelSettings
     from wordsight.evaluation.protocol import protocol_type
     from wordsight.evaluation.reports import figure_table, versions
     from wordsight.media.output import save_media
+    from wordsight.progress import tracked
     from wordsight.settings import parse_settings
-    from wordsight.storage import write_json
 
     kind = protocol_type(task)
     try:
@@ -80,10 +76,7 @@ def _measure(task: str, flags: ModelFlags, values: dict[str, Any], out: Path, as
     refuse_overwrite(out, *(Path(values[name]) for name in ("data", "examples") if values.get(name)))
     with closing(cell.models.open()) as models:
         protocol = kind(models, cell.settings)
-        records = [
-            protocol.record(index)
-            for index in track(range(protocol.items), task, console=Console(stderr=True), transient=True)
-        ]
+        records = [protocol.record(index) for index in tracked(range(protocol.items), task)]
         report = protocol.report(records)
     summary = {
         "version": LOG_VERSION,

@@ -17,7 +17,7 @@ AsJson = Annotated[bool, Option("--json", help="Print a JSON line for each input
 ShowPrompt = Annotated[bool, Option("--show-prompt", help="Also print the words, the prompt and the cost.")]
 TokenizerName = Annotated[str, Option("--tokenizer", help="A shipped name or a checkpoint folder.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
-Budget = Annotated[int | None, Option(min=1, help="How many words describe a picture.")]
+Budget = Annotated[str | None, Option(metavar="N|auto", help="Words for a picture; auto goes by its complexity.")]
 ModelFlags = dict[str, Any]
 
 
@@ -29,6 +29,7 @@ def _model_flags(
     llm: Annotated[str, _flag("embedded, a .gguf file, hf:ID_OR_FOLDER, openai:MODEL or a server's URL.")] = "embedded",
     model: Annotated[str | None, _flag("Which of a server's models.")] = None,
     eye: Annotated[str, _flag("embedded, embedded:WORD_HEAD or clip:ARCH/PRETRAINED_OR_FILE.")] = "embedded",
+    motion: Annotated[str | None, _flag("The SweetTokenizer that gives clips motion words, or none.")] = None,
     lexicon: Annotated[str | None, _flag("A CLIP eye's words: a word list, or an LLM's vocabulary.")] = None,
     chat: Annotated[
         bool | None, _flag("Prompt form. By default, chat if the model has a template.", "--chat/--base")
@@ -78,6 +79,14 @@ def open_agent(flags: ModelFlags) -> "Agent":
     return Agent(**flags)
 
 
+def count_or_auto(flag: str, text: str | None) -> Any:
+    if text is None or text == "auto":
+        return text
+    if not text.isdecimal() or len(text) > 9:
+        raise UsageError(f"{flag} must be a whole number or auto, not {text!r:.40}.")
+    return int(text)
+
+
 def comma_list(text: str | None) -> list[str] | None:
     """Split as a CSV row, so that an entry with a comma can be quoted."""
     import csv
@@ -87,12 +96,6 @@ def comma_list(text: str | None) -> list[str] | None:
         if text is None
         else [cell.strip() for row in csv.reader([text], skipinitialspace=True) for cell in row if cell.strip()]
     )
-
-
-def refuse_overwrite(out: Path, *inputs: Path | None) -> None:
-    for path in inputs:
-        if path and path.exists() and out.exists() and out.samefile(path):
-            raise UsageError(f"{out} is an input of this command. Choose another name for the output.")
 
 
 def numbered(out: Path, count: int) -> list[Path]:

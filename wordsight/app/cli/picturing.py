@@ -15,10 +15,10 @@ from wordsight.app.cli.options import (
     given,
     numbered,
     open_agent,
-    refuse_overwrite,
     with_model_flags,
 )
 from wordsight.app.cli.printing import details, json_fields, say
+from wordsight.storage import refuse_overwrite
 
 commands = Typer()
 
@@ -95,14 +95,9 @@ def restore(
     check_format(out)
     refuse_overwrite(out, picture, mask, *_example_files(examples))
     options = given(
-        decoding=decoding,
-        segment=segment,
-        window=window,
-        temperature=temperature,
-        spelling=spelling,
-        seed=seed,
+        decoding=decoding, segment=segment, window=window, temperature=temperature, spelling=spelling, seed=seed
     )
-    media = read_codes(picture, tokenizer)[0] if picture.suffix.lower() == ".txt" else picture
+    media = read_codes(picture, tokenizer, edited=True)[0] if picture.suffix.lower() == ".txt" else picture
     with open_agent(flags) as agent:
         result = agent.restore(media, examples, damage or ("mask" if mask else "noise"), mask, tokenizer, **options)
     _save(result, str(picture), out, as_json, show_prompt)

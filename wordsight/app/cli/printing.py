@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, fields, is_dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import typer
 
 from wordsight.errors import MediaError
 
-_BATCH = 16
+_BATCH = 32
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -23,10 +23,7 @@ def say(text: str, error: bool = False) -> None:
 
 
 def answer_each(
-    inputs: Sequence[Path],
-    answer: Callable[[list[Path]], list[Any]],
-    as_json: bool,
-    describe: Callable[[Any], str],
+    inputs: Sequence[Path], answer: Callable[[list[Path]], list[Any]], as_json: bool, describe: Callable[[Any], str]
 ) -> None:
     """One bad file doesn't stop the others, but it does set the exit code."""
     failed = False
@@ -76,5 +73,11 @@ def json_fields(outcome: Any) -> dict[str, Any]:
     return values | {"usage": asdict(values["usage"])}
 
 
+def listing(words: Any) -> str:
+    """Motion words are followed by their places."""
+    places = getattr(words, "places", ())
+    return ", ".join(f"{word} ({place})" if place else word for word, place in zip_longest(words, places))
+
+
 def details(result: Any, shown: bool) -> str:
-    return f"\nWords: {', '.join(result.words)}\n{result.usage}\nPrompt:\n{result.prompt}\n" if shown else ""
+    return f"\nWords: {listing(result.words)}\n{result.usage}\nPrompt:\n{result.prompt}\n" if shown else ""

@@ -5,8 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from wordsight.app.cli.options import Seed, numbered, refuse_overwrite
+from wordsight.app.cli.options import Seed, numbered
 from wordsight.app.cli.printing import say
+from wordsight.storage import refuse_overwrite, replacing
 
 commands = Typer()
 
@@ -16,23 +17,26 @@ MovedTokenizer = Annotated[str | None, Option(help="Where the prior's tokenizer 
 
 @commands.command()
 def sample(
-    generator: Annotated[str, Argument(help="bsq-digits, qgvae-digits or a checkpoint folder.")],
+    generator: Annotated[
+        str, Argument(help="bsq-digits, qgvae-digits, cat-digits, sweet-actions or a checkpoint folder.")
+    ],
     label: Annotated[str | None, Option(help="Without it, the labels take turns.")] = None,
     n: Annotated[int, Option("-n", "--n", min=1, max=10_000, help="How many pictures.")] = 1,
-    out: Annotated[Path, Option(help="Several pictures are numbered.")] = Path("sample.png"),
+    out: Annotated[Path, Option(help="Several are numbered. A clip needs .mp4, .gif or .png.")] = Path("sample.png"),
     guidance: Annotated[float | None, Option(help="More follows the label more closely.")] = None,
     temperature: Annotated[float | None, Option(help="Higher gives more varied pictures.")] = None,
+    tokens: Annotated[int | None, Option(help="For a diffusion generator: more gives finer pictures.")] = None,
     tokenizer: MovedTokenizer = None,
     seed: Seed = 0,
 ) -> None:
-    """Generate pictures with a trained model over a tokenizer's codes."""
+    """Generate pictures or clips with a trained model over a tokenizer's codes."""
     from wordsight.media.output import check_format, save_media
     from wordsight.priors.catalog import load_generator
 
     check_format(out)
     model = load_generator(generator)
     decoder = model.open_tokenizer(tokenizer)
-    for path, codes in zip(numbered(out, n), model.sample(label, n, seed, guidance, temperature), strict=True):
+    for path, codes in zip(numbered(out, n), model.sample(label, n, seed, guidance, temperature, tokens), strict=True):
         save_media(decoder.decode(decoder.square_codes(codes)), path)
         say(str(path))
 
@@ -47,7 +51,6 @@ def compress(
     """Compress a picture or a clip with BSQ-ViT. It is lossy, and keeps no sound."""
     refuse_overwrite(out, source)
     from wordsight.priors.codec import Codec
-    from wordsight.storage import replacing
 
     codec = Codec(prior, tokenizer)
     with replacing(out) as scratch, scratch.open("wb") as file:

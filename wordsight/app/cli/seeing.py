@@ -1,5 +1,6 @@
 """Commands that turn pictures into text."""
 
+import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,11 +15,12 @@ from wordsight.app.cli.options import (
     Seed,
     ShowPrompt,
     comma_list,
+    count_or_auto,
     given,
     open_agent,
     with_model_flags,
 )
-from wordsight.app.cli.printing import answer_each, details, say
+from wordsight.app.cli.printing import answer_each, details, json_fields, listing, say
 from wordsight.errors import UsageError
 
 commands = Typer()
@@ -65,8 +67,9 @@ def words(
     as_json: AsJson = False,
 ) -> None:
     """Describe pictures and clips in words."""
+    count = count_or_auto("--budget", budget)
     with open_agent(flags) as agent:
-        answer_each(inputs, lambda batch: agent.words(batch, budget, pyramid=pyramid), as_json, ", ".join)
+        answer_each(inputs, lambda batch: agent.words(batch, count, pyramid=pyramid), as_json, listing)
 
 
 @commands.command()
@@ -93,7 +96,7 @@ def classify(
     options = given(
         labels=comma_list(labels),
         method=method.value,
-        budget=budget,
+        budget=count_or_auto("--budget", budget),
         max_examples=max_examples,
         shortlist=shortlist,
         llm_weight=llm_weight,
@@ -122,10 +125,8 @@ def caption(
     """Write a sentence about each picture or clip."""
     from wordsight.media.examples import CAPTIONED, load_examples
 
-    shown, options = (
-        examples and load_examples(examples, CAPTIONED),
-        given(samples=samples, budget=budget, seed=seed),
-    )
+    shown = examples and load_examples(examples, CAPTIONED)
+    options = given(samples=samples, budget=count_or_auto("--budget", budget), seed=seed)
     with open_agent(flags) as agent:
         answer_each(
             inputs,
@@ -140,8 +141,7 @@ def caption(
 def ask(
     flags: ModelFlags,
     inputs: Annotated[
-        list[str],
-        Argument(metavar="FILE_OR_FOLDER... QUESTION", help="Pictures and clips, then the question."),
+        list[str], Argument(metavar="FILE_OR_FOLDER... QUESTION", help="Pictures and clips, then the question.")
     ],
     question: Annotated[str | None, Option(help="The question, if it is not the last argument.")] = None,
     examples: Annotated[Path | None, Option(help="A table with image, question and answer.")] = None,
@@ -157,10 +157,8 @@ def ask(
         raise UsageError('Give a picture and a question: wordsight ask photo.jpg "What is this?"')
     from wordsight.media.examples import ANSWERED, load_examples
 
-    shown, options = (
-        examples and load_examples(examples, ANSWERED),
-        given(choices=comma_list(choices), budget=budget, llm_weight=llm_weight),
-    )
+    shown = examples and load_examples(examples, ANSWERED)
+    options = given(choices=comma_list(choices), budget=count_or_auto("--budget", budget), llm_weight=llm_weight)
     with open_agent(flags) as agent:
         paths = list(map(Path, files))
         answer_each(
@@ -169,3 +167,26 @@ def ask(
             as_json,
             lambda r: r.text + details(r, show_prompt),
         )
+
+
+@commands.command()
+@with_model_flags
+def complexity(
+    flags: ModelFlags,
+    inputs: Annotated[list[Path] | None, Argument(metavar="[FILE_OR_FOLDER]...", readable=False)] = None,
+    text: Annotated[str | None, Option(help="A caption to score, alone or in place of the LLM's own.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score how much detail pictures hold, from 1 to 9."""
+    if not inputs and text is None:
+        raise UsageError("Give pictures, --text or both.")
+
+    def describe(result: Any) -> str:
+        return f"{result.score:.2f} ({result.caption}{'; faces' * result.faces}{'; text' * result.text})"
+
+    with open_agent(flags) as agent:
+        if inputs:
+            answer_each(inputs, lambda batch: agent.complexity(batch, text=text), as_json, describe)
+        else:
+            result = agent.complexity(text=text)
+            say(json.dumps({"input": text, **json_fields(result)}) if as_json else describe(result))

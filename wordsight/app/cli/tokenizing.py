@@ -6,31 +6,47 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from wordsight.app.cli.options import ModelFlags, TokenizerName, refuse_overwrite, with_model_flags
+from wordsight.app.cli.options import ModelFlags, TokenizerName, count_or_auto, open_agent, with_model_flags
 from wordsight.app.cli.printing import say
 from wordsight.errors import UsageError
+from wordsight.storage import refuse_overwrite, write_file
 
 commands = Typer()
 
 
 @commands.command()
+@with_model_flags
 def encode(
+    flags: ModelFlags,
     media: Annotated[Path, Argument(help="A picture or a clip.")],
     tokenizer: TokenizerName = "photos",
     out: Annotated[Path | None, Option(help="A text file; without it, standard output.")] = None,
+    tokens: Annotated[str | None, Option(metavar="N|auto", help="For each square; auto goes by complexity.")] = None,
+    text: Annotated[
+        str | None, Option(help="A caption to score, in place of the LLM's. Implies --tokens auto.")
+    ] = None,
+    attention: Annotated[Path | None, Option(help="For sweet: a picture of where each word looked.")] = None,
 ) -> None:
     """Write a picture or a clip as words."""
-    from wordsight.storage import write_file
+    from wordsight.media.output import save_media
     from wordsight.tokenizers.catalog import load_tokenizer
     from wordsight.tokenizers.codefile import format_codes
+    from wordsight.tokenizers.sweet.attention import attention_sheet
 
+    count = count_or_auto("--tokens", tokens or ("auto" if text else None))
+    if text and count != "auto":
+        raise UsageError("--text chooses the number of tokens, so leave --tokens out.")
+    for path in filter(None, (out, attention)):
+        refuse_overwrite(path, media)
     model = load_tokenizer(tokenizer)
-    text = format_codes(model.encode(media), model, tokenizer)
+    if attention:
+        save_media(attention_sheet(model, media), attention)
+    with open_agent(flags) as agent:
+        codes = agent.encode(media, model, text=text) if count == "auto" else model.encode(media, count)
     if out:
-        refuse_overwrite(out, media)
-        write_file(out, text)
+        write_file(out, format_codes(codes, model, tokenizer))
     else:
-        say(text.rstrip("\n"))
+        say(format_codes(codes, model, tokenizer).rstrip("\n"))
 
 
 @commands.command()
@@ -41,6 +57,7 @@ def decode(
     layers: Annotated[int | None, Option(help="Use only this many layers, coarsest first.")] = None,
     tokens: Annotated[int | None, Option(help="Use only the first tokens of an ordered tokenizer.")] = None,
     influence: Annotated[bool, Option("--influence", help="Instead, map the region that each token affects.")] = False,
+    edited: Annotated[bool, Option("--edited", help="The words were changed on purpose; skip the checksum.")] = False,
 ) -> None:
     """Turn the text from `encode` back into the picture or clip."""
     from wordsight.media.clips import DEFAULT_FPS
@@ -49,7 +66,7 @@ def decode(
     from wordsight.tokenizers.influence import influence_sheet
 
     refuse_overwrite(out, codes)
-    values, model = read_codes(codes, tokenizer)
+    values, model = read_codes(codes, tokenizer, edited)
     frames = model.decode_frames(values, layers, tokens)
     save_media(influence_sheet(model, values) if influence else frames, out, values.fps or DEFAULT_FPS)
     say(str(out))
@@ -90,7 +107,6 @@ def lexicon(
     from wordsight.app.lexicons import seen_in, with_phrases
     from wordsight.app.settings import ModelSettings
     from wordsight.media.examples import distinct_media
-    from wordsight.storage import write_file
     from wordsight.tokenizers.eyes.catalog import check_eye
     from wordsight.tokenizers.lexicon import load_lexicon
 

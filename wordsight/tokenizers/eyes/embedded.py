@@ -10,22 +10,13 @@ from einops import rearrange
 from PIL import Image
 from scipy.special import softmax
 
-from wordsight.bundled import EFFICIENTNET_SHA256, efficientnet_weights
+from wordsight.bundled import EFFICIENTNET_SHA256
 from wordsight.hardware import best_device
 from wordsight.tokenizers.eyes.base import Eye, centred, unit
+from wordsight.tokenizers.eyes.efficientnet import EfficientNet
 from wordsight.tokenizers.eyes.wordhead import WordHead
 from wordsight.tokenizers.eyes.wordnet import NameLinks, imagenet_names
 from wordsight.tokenizers.pixels import to_tensor
-
-
-def load_backbone() -> torch.nn.Module:
-    import timm
-
-    backbone = timm.create_model("tf_efficientnet_lite2")
-    # The tensors come in timm's order under other names. The file's SHA-256 has been checked.
-    tensors = torch.load(efficientnet_weights(), map_location="cpu", weights_only=True).values()
-    backbone.load_state_dict(dict(zip(backbone.state_dict(), tensors, strict=True)))
-    return backbone.to(memory_format=torch.channels_last).eval().requires_grad_(False)
 
 
 class EmbeddedEye(Eye):
@@ -35,9 +26,8 @@ class EmbeddedEye(Eye):
     def __init__(self, head: WordHead | None) -> None:
         self._head = head
         self._device = best_device()
-        self._backbone = load_backbone().to(self._device)
-        classifier = self._backbone.get_submodule("classifier").state_dict()
-        self._weight, self._bias = classifier["weight"].cpu().numpy(), classifier["bias"].cpu().numpy()
+        self._network = EfficientNet().to(self._device)
+        self._weight, self._bias = self._network.classifier
         self.lexicon = [*imagenet_names(), *(head.config.words if head else ())]
         self.object_words = len(self._bias)
 
@@ -78,5 +68,4 @@ class EmbeddedEye(Eye):
 
     @torch.no_grad()
     def _feature_map(self, pictures: Sequence[Image.Image]) -> torch.Tensor:
-        pixels = to_tensor(pictures, self.side).to(self._device, memory_format=torch.channels_last)
-        return self._backbone.forward_features(pixels).cpu()  # type: ignore[operator]
+        return self._network(to_tensor(pictures, self.side).to(self._device)).cpu()

@@ -92,6 +92,6 @@ def _word_pools(eye: Eye, files: list[Media], words: list[str], size: int) -> tu
     codes = torch.tensor([places[eye.lexicon[index]] for index in shared])
     viewer, pools = Viewer(eye), []
     for start in range(0, len(files), 256):
-        features = np.stack([seen.mean(0) for seen in viewer.recall(files[start : start + 256])])
+        features = np.stack([seen.features.mean(0) for seen in viewer.recall(files[start : start + 256])])
         pools.append(torch.from_numpy(eye.score(features)[:, shared]).topk(min(size, len(shared))))
     return torch.cat([pool.values for pool in pools]), codes[torch.cat([pool.indices for pool in pools])]

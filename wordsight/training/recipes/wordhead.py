@@ -44,7 +44,7 @@ class WordHeadRecipe(Recipe):
         shares = torch.tensor([[count[word] for word in words] for count in counts])
         shares = shares / torch.tensor([[len(said)] for said in captions.values()])
         eye = EmbeddedEye(head=None)
-        features = np.stack([seen.mean(0) for seen in Viewer(eye).recall(list(captions))])
+        features = np.stack([seen.features.mean(0) for seen in Viewer(eye).recall(list(captions))])
         self.samples = TensorSamples(features=torch.from_numpy(features), shares=shares)
         self.model = WordHead(config.model_copy(update={"words": tuple(words)}))
         with torch.no_grad():

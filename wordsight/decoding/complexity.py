@@ -1,0 +1,69 @@
+"""CAT's complexity score: the LLM reads a description of a picture, and rates it from 1 to 9."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from wordsight.decoding.captioning import Captioner, CaptionOptions
+from wordsight.decoding.models import Models
+from wordsight.decoding.results import Complexity
+from wordsight.llm.meter import tallied
+from wordsight.prompting.builtin import builtin_examples
+from wordsight.prompting.descriptions import FACE_WORDS, TEXT_WORDS, Description
+from wordsight.tokenizers.cat.budgets import levels_for
+from wordsight.tokenizers.sight import Sight
+
+WORD_BUDGETS = (1, 5, 21)  # the pyramid, to each of its depths
+_DIGITS = tuple("123456789")
+_SEEN = 0.25  # the eye's score from which a face or text is taken to be there
+_QUICK_CAPTION = CaptionOptions(budget=5, max_examples=3, samples=1)
+# LLMs use the scale differently, so each one's scores for these two mark the steps between three levels.
+_LANDMARKS = (
+    Description("A cup on a plain table", faces=False, text=False),
+    Description("A man and a woman walk past a red house", faces=True, text=False),
+)
+
+
+class Scorer:
+    def __init__(self, models: Models) -> None:
+        self._models = models
+        self._examples = [
+            asdict(Description.of_row(row)) | {"score": row["score"]} for row in builtin_examples("complexity")
+        ]
+
+    def describe(self, sight: Sight, caption: str | None = None) -> Description:
+        eye = self._models.eye
+        seen = {eye.lexicon[index].lower() for index in np.flatnonzero(eye.score(sight.features).max(0) >= _SEEN)}
+        caption = caption or self._captioner.answer(sight).text
+        return Description(caption, bool(seen & FACE_WORDS), bool(seen & TEXT_WORDS))
+
+    def of_picture(self, sight: Sight, caption: str | None = None) -> Complexity:
+        with tallied() as tally:
+            result = self.of_description(self.describe(sight, caption))
+        return replace(result, usage=tally.usage)
+
+    def of_description(self, description: Description) -> Complexity:
+        """The expected digit. A small LLM's likeliest one is nearly always the same."""
+        models = self._models
+
+        def render(examples: Sequence[dict[str, object]]) -> str:
+            return models.render("complexity", examples=examples, picture=asdict(description))
+
+        with tallied() as tally:
+            prompt = render(models.room(4).fit(render, self._examples, at_least=2))
+            score = softmax(models.llm.score([prompt], _DIGITS)[0]) @ np.arange(1, 10)
+        return Complexity(float(score), description.caption, description.faces, description.text, prompt, tally.usage)
+
+    def word_budget(self, sight: Sight) -> int:
+        return WORD_BUDGETS[int(levels_for([self.of_picture(sight).score], self.thresholds)[0])]
+
+    @cached_property
+    def thresholds(self) -> list[float]:
+        return sorted(self.of_description(landmark).score for landmark in _LANDMARKS)
+
+    @cached_property
+    def _captioner(self) -> Captioner:
+        return Captioner(self._models, None, _QUICK_CAPTION)

@@ -1,0 +1,120 @@
+"""CAT's complexity scores, and what choosing tokens by them gains."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from wordsight.decoding.adaptive import TokenChooser
+from wordsight.decoding.complexity import Scorer
+from wordsight.decoding.models import Models
+from wordsight.errors import WordsightError
+from wordsight.evaluation.picture_metrics import psnr
+from wordsight.evaluation.protocol import (
+    Figure,
+    LimitedSettings,
+    Protocol,
+    ProtocolSettings,
+    Record,
+    Report,
+    mean_figure,
+    rank_figure,
+)
+from wordsight.evaluation.sheets import sheet_of, thumbnails
+from wordsight.media.examples import distinct_media
+from wordsight.media.sampling import sample_frames
+from wordsight.media.tables import read_table
+from wordsight.prompting.descriptions import Description
+from wordsight.tokenizers.cat.budgets import acceptable_levels, fit_thresholds, jpeg_size, levels_for
+from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.pixels import resized
+
+_BUILT_IN = Path(__file__).with_name("scored_captions.tsv")
+
+
+class Scores(Protocol):
+    """Complexity scores against a table with caption, faces, text and score, or against `built-in`."""
+
+    settings_type = ProtocolSettings
+
+    def __init__(self, models: Models, settings: ProtocolSettings) -> None:
+        super().__init__(models, settings)
+        path = _BUILT_IN if settings.data == "built-in" else Path(settings.data)
+        self._rows, self._scorer = read_table(path, ("caption", "faces", "text", "score")), Scorer(models)
+        for line, row in self._rows:
+            if row["score"] not in tuple("123456789") or not {row["faces"].lower(), row["text"].lower()} <= {
+                "yes",
+                "no",
+            }:
+                raise WordsightError(f"{path}, line {line}: score must be 1 to 9, and faces and text yes or no.")
+        if not self._rows:
+            raise WordsightError(f"{path}: no captions found.")
+        self.items = len(self._rows)
+
+    def measure(self, index: int) -> Record:
+        row = self._rows[index][1]
+        description = Description.of_row(row)
+        scores = {
+            "llm": self._scorer.of_description(description).score,
+            "length of the caption": len(description.caption),
+            "faces and text alone": description.faces + description.text,
+        }
+        return {"caption": description.caption, "label": int(row["score"]), "scores": scores}
+
+    def report(self, records: Sequence[Record]) -> Report:
+        labels = [record["label"] for record in records]
+        return Report([rank_figure(m, [r["scores"][m] for r in records], labels) for m in records[0]["scores"]])
+
+
+class AdaptationSettings(LimitedSettings):
+    tokenizer: str = Field("cat", description="A shipped name or a checkpoint folder.")
+    tolerance: PositiveFloat = Field(0.0015, description="The squared error that an acceptable ratio may add.")
+
+
+class Adaptation(Protocol):
+    """Tokens chosen for each picture, beside fixed counts and other ways of choosing."""
+
+    settings_type = AdaptationSettings
+
+    def __init__(self, models: Models, settings: AdaptationSettings) -> None:
+        super().__init__(models, settings)
+        self._tokenizer = load_tokenizer(settings.tokenizer)
+        self._chooser = TokenChooser(models, Scorer(models), self._tokenizer)
+        self._files = self.sample(distinct_media(settings.data), settings.limit)
+        self.items = len(self._files)
+
+    def measure(self, index: int) -> Record:
+        file, tokenizer, side = self._files[index], self._tokenizer, self._tokenizer.side
+        picture = resized(sample_frames(file, 1, side)[0], (side, side))
+        made = {f"{size} tokens": tokenizer.decode(tokenizer.encode(picture, size)) for size in self._chooser.sizes}
+        return {
+            "input": str(file),
+            "score": self._chooser.score(file),
+            "JPEG size": jpeg_size(picture, side),
+            "random": self.random(index).random(),
+            "PSNR": [psnr(decoded, picture) for decoded in made.values()],
+            **thumbnails(index, {"original": picture, **made}),
+        }
+
+    def report(self, records: Sequence[Record]) -> Report:
+        sizes, qualities = np.array(self._chooser.sizes), np.array([record["PSNR"] for record in records])
+        measures = {name: np.array([record[name] for record in records]) for name in ("score", "JPEG size", "random")}
+        acceptable = acceptable_levels(10 ** (-qualities / 10), self.settings.tolerance)
+        choices = {f"{size} tokens": np.full(len(records), level) for level, size in enumerate(sizes)}
+        choices["adaptive"] = levels_for(measures["score"], self._chooser.thresholds)
+        for name, values in measures.items():  # thresholds that meet the middle count on these very pictures
+            choices[f"by {name}, equal mean"] = levels_for(
+                values, fit_thresholds(values, self._chooser.sizes, sizes[1])
+            )
+        choices["best acceptable"] = acceptable
+        figures: list[Figure] = []
+        for method, levels in choices.items():
+            chosen = qualities[np.arange(len(records)), levels]
+            figures += [
+                mean_figure(method, "tokens", sizes[levels]),
+                mean_figure(method, "PSNR", chosen),
+                Figure(method, "PSNR of the worst tenth", float(np.sort(chosen)[: len(chosen) // 10 + 1].mean())),
+            ]
+        figures += [rank_figure(f"by {name}, equal mean", values, acceptable) for name, values in measures.items()]
+        return Report(figures, sheet_of(records))

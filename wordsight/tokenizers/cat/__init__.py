@@ -1,0 +1,1 @@
+"""CAT: continuous latents, fewer for a simple picture and more for a complex one."""

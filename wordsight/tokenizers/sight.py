@@ -1,0 +1,50 @@
+"""All that is seen of a picture or a clip, and the words and vectors that follow from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wordsight.tokenizers.eyes.base import Eye, unit
+from wordsight.tokenizers.motion import SIGNATURE_SIDE, Motion
+from wordsight.tokenizers.words import Words, ranked_words
+
+CLIP_WORDS = 21
+_MOTION_SHARE = 1 / 3  # of a clip's words, at most
+_MOTION_WEIGHT = 0.5  # in a signature, beside appearance
+
+
+@dataclass(frozen=True)
+class Sight:
+    features: np.ndarray  # (frames, dimensions): one row for a picture
+    motion: Motion | None = None
+
+    def budget(self, wanted: int | None, for_a_picture: int) -> int:
+        return wanted or (CLIP_WORDS if self.motion else for_a_picture)
+
+    def words(self, eye: Eye, budget: int, objects_only: bool = False) -> Words:
+        """Appearance words, then motion words."""
+        moves = []
+        if self.motion:
+            fits = dict(zip(eye.lexicon, eye.score(self.features).max(0).tolist(), strict=True))
+            moves = self.motion.moves(fits)[: round(_MOTION_SHARE * budget)]
+        seen = ranked_words(eye, self.features, budget, objects_only)
+        if not moves:
+            return seen
+        others = [index for index, word in enumerate(seen) if all(word != move.word for move in moves)]
+        seen = seen.pick(sorted(sorted(others, key=lambda index: -seen.scores[index])[: budget - len(moves)]))
+        return Words(
+            [*seen, *(move.word for move in moves)],
+            [*seen.scores, *(move.score for move in moves)],
+            times=[*seen.times, *(move.time for move in moves)],
+            places=[*[""] * len(seen), *(move.place for move in moves)],
+        )
+
+
+def signatures(eye: Eye, seen: Sequence[Sight], shots: float = 1, with_motion: bool = False) -> np.ndarray:
+    """One unit vector for each picture or clip."""
+    looks = eye.signature(np.stack([sight.features.mean(axis=0) for sight in seen]), shots)
+    if not with_motion:
+        return looks
+    moves = np.stack([sight.motion.signature() if sight.motion else np.zeros(SIGNATURE_SIDE**2) for sight in seen])
+    return unit(np.concatenate([looks, _MOTION_WEIGHT * moves], axis=-1))

@@ -1,0 +1,1 @@
+"""SweetTokenizer: a clip as appearance words for its first frame, and motion words for the rest."""

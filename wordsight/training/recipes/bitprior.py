@@ -1,0 +1,69 @@
+"""Training the codec's prior over a frozen BSQ-ViT's codes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from PIL import Image
+from pydantic import PositiveInt
+
+from wordsight.errors import WordsightError
+from wordsight.media.clips import Frames
+from wordsight.media.examples import distinct_media
+from wordsight.media.sources import Media
+from wordsight.priors.base import PriorConfig
+from wordsight.priors.bits import HISTORY, BitPrior
+from wordsight.settings import Settings
+from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.bsq import BsqVit
+from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.training.data import Batch, TensorSamples
+from wordsight.training.recipe import Losses, Moment, Recipe
+
+
+class BitPriorOptions(Settings):
+    clips: str | None = None  # a folder of clips, beside the pictures or clips of --data
+    max_files: PositiveInt = 4000  # from each of the two, since their codes are held in memory
+    views: PositiveInt = 6  # a clip is encoded this often, moved and mirrored
+
+
+class BitPriorRecipe(Recipe):
+    model_type = BitPrior
+    options_type = BitPriorOptions
+
+    def __init__(self, config: PriorConfig, options: BitPriorOptions, data: Path) -> None:
+        super().__init__(config, options, data)
+        tokenizer = load_tokenizer(config.tokenizer)
+        if not isinstance(tokenizer, BsqVit):
+            raise WordsightError(f"{config.tokenizer} is no BSQ-ViT, which the codec needs.")
+        self.model = BitPrior(config.completed(tokenizer))
+        random, histories = np.random.default_rng(0), list[torch.Tensor]()
+        for files in (distinct_media(source) for source in (data, options.clips) if source):
+            for index in random.permutation(len(files))[: options.max_files]:
+                histories += _histories(tokenizer, files[index], options.views, random)
+        self.samples = TensorSamples(history=torch.cat(histories))
+
+    def forward(self, batch: Batch, moment: Moment) -> Losses:
+        return {"bits": self.model.loss(batch["history"], batch["history"][..., 0] >= 0)}
+
+
+def _histories(tokenizer: Tokenizer, media: Media, views: int, random: np.random.Generator) -> Sequence[torch.Tensor]:
+    """For each view, (squares, 3, tokens): a square's codes, and those of its two frames before, or -1."""
+    histories = []
+    for view in range(views):
+        frames, (left, top) = Frames(media), random.integers(-3, 4, 2) * (view > 0)
+        mirror = (-1, 0, frames.size[0] + left) if view % 2 else (1, 0, left)
+        moved = (_moved(frame, (*mirror, 0, 1, top)) for frame in frames)
+        codes = F.pad(
+            torch.from_numpy(np.stack(list(tokenizer.encode_stream(moved)))), (0, 0, 0, 0, HISTORY, 0), value=-1
+        )
+        histories.append(codes.unfold(0, HISTORY + 1, 1).flip(-1).flatten(0, 1).mT)
+        if frames.count == 1:
+            break
+    return histories
+
+
+def _moved(frame: Image.Image, affine: tuple[int, ...]) -> Image.Image:
+    return frame.transform(frame.size, Image.Transform.AFFINE, affine, fillcolor=frame.getpixel((0, 0)))

@@ -1,0 +1,132 @@
+"""SweetTokenizer's curriculum: proxy codes of pictures, then of clips, then pixels."""
+
+from pathlib import Path
+from typing import Self
+
+import torch
+from einops import rearrange
+from PIL import Image
+from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
+
+from wordsight.errors import WordsightError
+from wordsight.media.examples import CAPTIONED, distinct_media, load_examples
+from wordsight.media.output import contact_sheet
+from wordsight.settings import parse_settings
+from wordsight.tokenizers.bsq import BsqVit
+from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.pixels import to_pictures
+from wordsight.tokenizers.sweet.model import SweetConfig, SweetTokenizer
+from wordsight.tokenizers.vocabulary import whole_words
+from wordsight.training.captions import caption_words
+from wordsight.training.clips import ClipSamples, Mixed
+from wordsight.training.codebooks import embed_codebook
+from wordsight.training.data import Batch, PictureSamples
+from wordsight.training.losses import AppearanceLoss, AppearanceOptions
+from wordsight.training.recipe import Losses, Moment, Recipe
+
+
+class SweetOptions(AppearanceOptions):
+    captions: str | None = None  # a table of captioned pictures: the words, and the pictures of stage 1
+    proxy: str = "bsq"
+    embeddings: str = "embedded"
+    min_count: PositiveInt = 5
+    stages: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] = (1, 1, 5)  # their shares of the run
+    commitment: NonNegativeFloat = 0.003
+    spread: NonNegativeFloat = 0.003
+    proxy_weight: NonNegativeFloat = 0.1
+    judged_frames: PositiveInt = 2  # later frames of each clip that the losses see in one step
+    pictures: float = Field(0.25, ge=0, le=1)  # for each clip in stages 2 and 3, so that pictures aren't forgotten
+    recolour: float = Field(0.2, ge=0, le=1)  # the strength of random changes to a clip's colours
+
+    @model_validator(mode="after")
+    def _needs_a_stage(self) -> Self:
+        if not sum(self.stages):
+            raise ValueError("at least one of the stages needs a share")
+        return self
+
+
+class SweetRecipe(Recipe):
+    model_type = SweetTokenizer
+    options_type = SweetOptions
+
+    def __init__(self, config: SweetConfig, options: SweetOptions, data: Path) -> None:
+        super().__init__(config, options, data)
+        if not options.captions:
+            raise WordsightError("Set options.captions to a table of pictures and captions; the words come from it.")
+        proxy = load_tokenizer(options.proxy)
+        if not isinstance(proxy, BsqVit):
+            raise WordsightError(f"options.proxy must be a BSQ-ViT, with any quantizer; {options.proxy} is not.")
+        self._teacher = proxy.clip_to_codes  # not the tokenizer itself, which would be saved with the run
+        self._teacher_device = proxy.device
+        captioned = load_examples(options.captions, CAPTIONED)
+        words = caption_words((e.text for e in captioned), whole_words(options.embeddings), options.min_count)
+        found = {
+            "appearance_words": words.appearance,
+            "motion_words": words.motion,
+            "edges": words.edges.shape[1],
+            "proxy": proxy.config,
+        }
+        self.model = SweetTokenizer(parse_settings(SweetConfig, config.model_dump() | found, "[model]"))
+        self.model.proxy.load_state_dict(proxy.state_dict(), strict=False)
+        self.model.proxy.quantizer.requires_grad_(False)
+        if config.codebook == "language":
+            embeddings = embed_codebook(options.embeddings, self.model.vocabulary, config.embedding)
+            self.model.codebook.load_state_dict({"embeddings": embeddings, "edges": words.edges}, strict=False)
+        self.samples = Mixed(
+            ClipSamples(distinct_media(data), config.side, config.frames, options),
+            PictureSamples(distinct_media(captioned), config.side, options),
+        )
+        self.appearance = AppearanceLoss(options)
+
+    def stage(self, progress: float) -> int:
+        first, second, _ = (share / sum(self.options.stages) for share in self.options.stages)
+        return 1 + (progress >= first) + (progress >= first + second)
+
+    def forward(self, batch: Batch, moment: Moment) -> Losses:
+        stage, clips, pictures = self.stage(moment.progress), self._varied(batch["clip"]), batch["pixels"]
+        if stage == 1:
+            groups = [torch.cat([pictures, clips[:, 0], clips[:, -1]])[:, None]]
+        else:
+            groups = [clips, pictures[: int(self.options.pictures * len(clips)), None]]
+        books, losses = self.model.books(), Losses()
+        for pixels in filter(len, groups):
+            weight = 1 if pixels is groups[0] else self.options.pictures**2  # photos have far larger errors
+            for name, loss in self._losses(pixels, books, stage, moment).items():
+                losses[name] = losses.get(name, 0) + weight * loss
+        return losses
+
+    def _losses(self, pixels: torch.Tensor, books: list[torch.Tensor], stage: int, moment: Moment) -> Losses:
+        quantized = self.model.quantize(pixels, books)
+        logits = self.model.proxy_logits(*(part.vectors for part in quantized))
+        if pixels.shape[1] > 1:
+            later = 1 + torch.rand(len(pixels), pixels.shape[1] - 1).argsort()[:, : self.options.judged_frames]
+            judged = torch.arange(len(pixels))[:, None], torch.cat([0 * later[:, :1], later], 1)
+            logits, pixels = logits[judged], pixels[judged]
+        losses = {
+            name: getattr(self.options, name) * torch.stack([part.losses[name] for part in quantized]).sum()
+            for name in quantized[0].losses
+        }
+        if stage == 3:
+            return losses | self.appearance(
+                self.model.paint(logits).flatten(0, 1), pixels.flatten(0, 1), moment.progress
+            )
+        side = self.model.config.proxy.side
+        tiles = rearrange(pixels, "b t k (r h) (c w) -> (b t r c) 1 k h w", h=side, w=side)
+        with torch.no_grad():
+            codes = self._teacher(tiles.to(self._teacher_device)).to(logits.device).view(logits.shape[:-1])
+        return losses | {"proxy": self.options.proxy_weight * self.model.proxy.quantizer.surprise(logits, codes)}
+
+    def _varied(self, clips: torch.Tensor) -> torch.Tensor:
+        """Clips are few: half run backwards, and each gets other colours."""
+        count, strength = len(clips), self.options.recolour
+        clips = torch.cat([clips[: count // 2], clips[count // 2 :].flip(1)])
+        mixing = torch.eye(3) * (1 + strength * torch.randn(count, 1, 1)) + strength / 2 * torch.randn(count, 3, 3)
+        offsets = strength / 4 * torch.randn(count, 1, 3, 1, 1) + strength / 2 * torch.randn(count, 1, 1, 1, 1)
+        return (torch.einsum("bkc,btchw->btkhw", mixing.to(clips), clips) + offsets.to(clips)).clamp(-1, 1)
+
+    def sheet(self, model: SweetTokenizer, batch: Batch) -> Image.Image:
+        clips = batch["clip"][:3]
+        made = model.clip_to_pixels(model.clip_to_codes(clips))
+        return contact_sheet(
+            [(title, to_pictures(row[:, ::4].flatten(0, 1))) for title, row in (("original", clips), ("decoded", made))]
+        )
