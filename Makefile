@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint test-ui test-vllm
+.PHONY: demo test lint test-ui test-vllm bench
 
 demo: $(INSTALLED)
 	$(BIN)/wordsight demo
@@ -22,6 +22,9 @@ test-ui: $(INSTALLED)
 
 test-vllm: $(INSTALLED) .venv-vllm/smollm2
 	$(BIN)/pytest -m vllm -rP
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -14,7 +14,11 @@ def test_shipped_weights_are_small_half_precision_and_carded():
     assert 0 < sum(path.stat().st_size for path in files) <= 45e6
     for path in files:
         assert path.stat().st_size <= 8e6
-        assert {t.dtype for t in safetensors.torch.load_file(path).values()} <= {torch.float16, torch.int64}
+        assert {t.dtype for t in safetensors.torch.load_file(path).values()} <= {
+            torch.float16,
+            torch.int32,
+            torch.int64,
+        }
         assert "wordsight train" in path.with_name("README.md").read_text()
 
 

@@ -1,5 +1,6 @@
+import multiprocessing
 import pickle
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
@@ -76,9 +77,23 @@ def test_bad_arguments(agent, photo, arguments, cause):
         agent.classify(photo("lion.jpg"), **arguments)
 
 
-def test_threads_and_pickles_give_the_same_labels(agent, photo, classes):
-    queries = [photo(name) for name in ("cheetah1.jpg", "lion.jpg", "tower.jpg")] * 2
+def test_threads_and_pickles_give_the_very_same_answers(agent, photo, classes, digits):
+    def work(worker, job):
+        name, task = job
+        if task == "classify":
+            return worker.classify(photo(name), classes, method="llm").probabilities
+        if task == "caption":
+            return worker.caption(photo(name), max_examples=2, samples=2).text
+        return worker.draw("3", digits, seed=len(name), max_examples=3)[0].words
+
+    jobs = [(name, task) for task in ("classify", "caption", "draw") for name in ("cheetah1.jpg", "lion.jpg")]
+    alone = [work(agent, job) for job in jobs]
+    order = [1, 1, 5, 3, 0, 4, 2, 1, 5]
     with pickle.loads(pickle.dumps(agent)) as copy, ThreadPoolExecutor(3) as pool:
-        results = list(pool.map(lambda query: copy.classify(query, classes), queries))
-        assert sum(result.usage.calls for result in results) == copy.usage.calls
-    assert [result.label for result in results] == ["cheetah", "lion", "tower"] * 2
+        assert list(pool.map(lambda index: work(copy, jobs[index]), order)) == [alone[index] for index in order]
+
+
+def test_an_agent_works_in_another_process(agent, photo, classes):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        result = pool.submit(agent.classify, photo("cheetah1.jpg"), classes, method="match").result()
+    assert (result.label, len(result.words.scores)) == ("cheetah", 5)

@@ -82,3 +82,12 @@ def test_picture_protocols_write_figures_and_sheets(cli, hosted, shapes, tests, 
     assert found["BSQ-ViT raw codes", "bits a pixel"] == 18 / 16
     assert found["H.264, 12", "PSNR"] > found["H.264, 44", "PSNR"]
     assert {path.stem for path in tmp_path.glob("*.png")} == {"reconstruct", "draw", "restore", "compress"}
+
+
+def test_complexity_protocols(cli, tests, tmp_path):
+    assert figures(cli, "complexity", "built-in")["llm", "rank correlation"] > 0.5
+    (tmp_path / "mine.csv").write_text("caption,faces,text,score\nA wall,no,no,ten")
+    assert "line 2" in cli("eval", "complexity", "mine.csv")[2]
+    found = figures(cli, "adaptive", tests, "--limit", 2)
+    assert found["16 tokens", "PSNR"] <= found["adaptive", "PSNR"] <= found["256 tokens", "PSNR"]
+    assert found["16 tokens", "PSNR"] < found["64 tokens", "PSNR"]

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from tests.support.tiny_llm import write_tiny_llm
-from wordsight.bundled import gemma_file
 from wordsight.llm.embedded import LocalServer
 from wordsight.llm.meter import Meter
+from wordsight.llm.options import LLMOptions
 
 VLLM = Path(__file__).parents[2] / ".venv-vllm"
 
@@ -27,7 +27,7 @@ def tiny_chat(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def llama_server():
-    server = LocalServer(gemma_file(), 4096, Meter())
+    server = LocalServer(LLMOptions(context=4096), Meter())
     yield server
     server.close()
 

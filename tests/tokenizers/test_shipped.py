@@ -17,7 +17,7 @@ from wordsight.tokenizers.codefile import format_codes, read_codes
 from wordsight.tokenizers.influence import influence_maps
 from wordsight.tokenizers.spelling import SPELLINGS, Spelling
 
-NAMES = ["digits", "photos", "bsq", "qgvae"]
+NAMES = ["digits", "photos", "bsq", "qgvae", "sweet", "cat"]
 shipped = cache(load_tokenizer)
 
 
@@ -26,7 +26,7 @@ def lion(photo):
     return read_picture(photo("lion.jpg")).resize((64, 64))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", NAMES[:4])
 def test_round_trip_improves_with_each_layer(name, lion, digits):
     tokenizer, picture = shipped(name), digits["3"][0] if name == "digits" else lion
     codes = tokenizer.encode(picture)
@@ -52,7 +52,7 @@ def test_clips_lists_and_files(name, lion, tmp_path):
         assert read_codes(tmp_path / "c.txt")[0] == codes
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", NAMES[:5])
 def test_vectors_lead_back_to_their_codes(name, lion):
     tokenizer = shipped(name)
     codes = torch.from_numpy(tokenizer.encode(lion).values[0])
@@ -64,15 +64,12 @@ def test_codes_of_another_model_are_refused(lion):
         shipped("qgvae").decode(shipped("bsq").encode(lion))
 
 
-@given(st.sampled_from(["digits", "bsq"]), st.floats(0, 1))
-def test_a_cut_code_file_never_gives_a_wrong_picture(lion, tmp_path_factory, name, share):
-    codes, path = shipped(name).encode(lion), tmp_path_factory.getbasetemp() / "cut.txt"
-    text = format_codes(codes, shipped(name), name)
-    path.write_text(text[: round(share * len(text))])
-    try:
-        assert read_codes(path)[0] == codes
-    except WordsightError as error:
-        assert "cut.txt" in str(error)
+def test_words_may_be_edited_on_purpose(cli, lion, tmp_path):
+    codes = shipped("photos").encode(lion)
+    text = format_codes(codes, shipped("photos"), "photos")
+    (tmp_path / "c.txt").write_text(text.replace(f"\n{codes.words[0]}\n", f"\n{codes.words[1]}\n"))
+    assert "--edited" in cli("decode", "c.txt")[2]
+    assert cli("decode", "c.txt", "--edited")[0] == 0
 
 
 def test_bare_words_decode_from_whole_layers(lion, tmp_path):

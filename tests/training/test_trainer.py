@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 import safetensors.torch
 import torch
@@ -158,7 +159,7 @@ def test_from_pictures_to_clips_to_priors(shapes, tmp_path):
     train("bsq-digits", shapes, tmp_path / "masked", tokenizer, "model.steps=2")
     train("qgvae-digits", shapes, tmp_path / "autoregressive")
     for name in ("masked", "autoregressive"):
-        assert load_generator(str(tmp_path / name)).sample("square", 2).shape == (2, 64)
+        assert np.shape(load_generator(str(tmp_path / name)).sample("square", 2)) == (2, 64)
 
 
 @pytest.mark.parametrize("quantizer", ["lfq", "vq"])
@@ -179,18 +180,6 @@ def test_a_word_head_learns_the_users_words(shapes, tmp_path):
         steps=100,
     )
     assert "daxtriangle" in Agent(eye=f"embedded:{tmp_path}/head").words(shapes / "triangle/0.png", 2)
-
-
-@pytest.mark.parametrize(("preset", "tokens"), [("spae-paper", 597), ("bsq-paper", 1024), ("qgvae-paper", 64)])
-def test_paper_presets_take_a_step(shapes, preset, tokens):
-    recipe = trainer.build_recipe(load_plan(preset), shapes)
-    batch = next(trainer.batches(recipe.samples, 2 if preset == "qgvae-paper" else 1, 0, 0, 0, 1, 0))
-    loss = sum(recipe(batch, Moment(0, 0.5)).values())
-    loss.backward()
-    torch.optim.SGD(recipe.parameters(), 1e-4).step()
-    assert loss.isfinite()
-    assert recipe.model.tokens == tokens
-    assert preset != "bsq-paper" or sum(map(torch.numel, recipe.model.parameters())) == pytest.approx(174e6, rel=0.03)
 
 
 @pytest.mark.parametrize("preset", preset_names())

@@ -1,5 +1,6 @@
 """A grid of evaluations from one TOML file, logged item by item so that it can be resumed."""
 
+import json
 import math
 import os
 from collections.abc import Iterator
@@ -123,22 +124,29 @@ def run_experiment(cells: list[Cell], out: Path) -> Iterator[tuple[Cell, Report]
 def read_log(log: JsonLines) -> list[Record]:
     lines = log.read()
     for number, line in enumerate(lines, 1):
-        if line.get("version") != LOG_VERSION or "cell" not in line:
-            raise WordsightError(f"{log.path}, line {number} is damaged, or was written by a newer wordsight.")
+        if line.get("version") != LOG_VERSION or line != _sealed(line):
+            raise WordsightError(
+                f"{log.path}, line {number} is damaged, or is from a newer wordsight. Delete it to measure it again."
+            )
     return lines
+
+
+def _sealed(record: Record) -> Record:
+    """As it will be read back, with a checksum."""
+    fields = json.loads(json.dumps({key: value for key, value in record.items() if key != "checksum"}))
+    return {**fields, "checksum": digest(fields)[:8]}
 
 
 def _run_cell(cell: Cell, models: Models, log: JsonLines, earlier: list[Record]) -> Report:
     protocol = protocol_type(cell.task)(models, cell.settings)
     records = {line["item"]: line for line in earlier if "item" in line}
-    stamp = {"version": LOG_VERSION, "cell": cell.key}
+    stamp: Record = {"version": LOG_VERSION, "cell": cell.key}
     if any(line.get("items", protocol.items) != protocol.items for line in earlier):
         raise WordsightError(f"The data of '{cell.name}' has changed since {log.path} was begun. Choose another --out.")
     if waiting := [index for index in range(protocol.items) if index not in records]:
-        log.append(
-            {**stamp, "name": cell.name, "items": protocol.items, "settings": cell.description, "versions": versions()}
-        )
+        start = {"name": cell.name, "items": protocol.items, "settings": cell.description, "versions": versions()}
+        log.append(_sealed(stamp | start))
         for index in tracked(waiting, cell.name):
-            records[index] = {**stamp, **protocol.record(index)}
+            records[index] = _sealed(stamp | protocol.record(index))
             log.append(records[index])
     return protocol.report([records[index] for index in range(protocol.items)])

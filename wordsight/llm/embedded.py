@@ -1,56 +1,58 @@
-"""A GGUF model inside this process: the bundled Gemma, or the user's own file."""
+"""A GGUF model that wordsight runs itself: the bundled Gemma, or the user's own file."""
 
 import http.client
 import json
-import secrets
-from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
-from wordsight.bundled import GEMMA_SHA256, gemma_file
-from wordsight.errors import LLMError, import_extra
-from wordsight.hardware import cpu_threads
+from wordsight.bundled import GEMMA_SHA256
+from wordsight.errors import LLMError
 from wordsight.llm.llamacpp import LlamaCppEngine
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
+from wordsight.llm.process import DEFAULT_CONTEXT, start
 from wordsight.llm.served import Json
+from wordsight.llm.tokenwise import Tokens
 from wordsight.storage import file_stamp
 
-DEFAULT_CONTEXT = 8192
+_REMEMBERED = 100_000
 
 
 def connect(options: LLMOptions, meter: Meter) -> LlamaCppEngine:
-    is_bundled = options.llm == "embedded"
-    path = gemma_file() if is_bundled else Path(options.llm)
-    server = LocalServer(path, options.context or DEFAULT_CONTEXT, meter)
+    server = LocalServer(options, meter)
     model = server.ask("/v1/models")["data"][0]
-    engine = LlamaCppEngine(server, model["id"], meter, GEMMA_SHA256 if is_bundled else file_stamp(path), 1)
+    identity = GEMMA_SHA256 if options.llm == "embedded" else file_stamp(server.process.path)
+    engine = EmbeddedEngine(server, model["id"], meter, identity, 1)
     engine.context = min(options.context or DEFAULT_CONTEXT, model["meta"]["n_ctx"])
     engine.chat = engine.has_chat_template() if options.chat is None else options.chat
     return engine
 
 
-class LocalServer:
-    """llama.cpp always listens on a loopback port, open to any web page, so it gets a random key."""
+class EmbeddedEngine(LlamaCppEngine):
+    transport: "LocalServer"
 
-    def __init__(self, path: Path, context: int, meter: Meter) -> None:
-        xllamacpp = import_extra("xllamacpp", "offline")
-        if not path.is_file():
-            raise LLMError(f"{path}: no such model file.")
-        self.key = secrets.token_urlsafe()
-        params = xllamacpp.CommonParams()
-        params.model.path = str(path)
-        params.hostnames, params.api_keys = ["127.0.0.1"], [self.key]
-        params.ui, params.offline, params.warmup, params.verbosity = False, True, False, -1
-        params.n_ctx, params.n_parallel, params.cache_ram_mib = context, 1, 128
-        params.swa_full = True  # without it, models with sliding windows can't reuse a prefix
-        params.cpuparams.n_threads = params.cpuparams_batch.n_threads = min(cpu_threads(), 8)
-        try:
-            self._server: Any = xllamacpp.Server(params)
-        except RuntimeError:
-            raise LLMError(f"llama.cpp can't load {path}. It is damaged, too large, or not a GGUF model.") from None
-        self.address: str = self._server.listening_address
-        self._meter = meter
+    def begin(self, tokens: Tokens) -> None:
+        self.transport.forget_ending(tokens)
+
+
+class LocalServer:
+    def __init__(self, options: LLMOptions, meter: Meter) -> None:
+        self.process = start(options.llm, options.context)
+        self.address, self.key, self._meter = self.process.address(), self.process.key, meter
+        self._latest: Tokens = []
+        self._begun: set[int] = set()
+
+    def forget_ending(self, tokens: Tokens) -> None:
+        """Makes a repeated prompt give the very same answer.
+
+        Of a prompt that is all in its cache, llama.cpp reads the last token alone, which rounds differently
+        from reading several. So the last two are pushed out of the cache first.
+        """
+        carries_on = len(tokens) > len(self._latest) and tokens[: len(self._latest)] == self._latest
+        if hash(tuple(tokens)) in self._begun and not carries_on:
+            self.ask("/v1/completions", {"prompt": tokens[:-2] + tokens[:1] * 2, "max_tokens": 1})
+        if len(self._begun) > _REMEMBERED:
+            self._begun.clear()
+        self._begun.add(hash(tuple(tokens)))
 
     def ask(self, path: str, body: Json | None = None) -> Json:
         connection = http.client.HTTPConnection(urlsplit(self.address).netloc)
@@ -68,9 +70,9 @@ class LocalServer:
 
     def call(self, path: str, body: Json) -> Json:
         self._meter.start_call()
-        reply = self.ask(f"/v1{path}", body)
+        reply, self._latest = self.ask(f"/v1{path}", body), body["prompt"]
         self._meter.add_reply(reply)
         return reply
 
     def close(self) -> None:
-        self._server = None
+        self.process.close()

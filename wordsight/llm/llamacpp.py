@@ -1,4 +1,4 @@
-"""llama.cpp's server, whether it runs in this process or elsewhere."""
+"""llama.cpp's server, whether wordsight runs it or the user does."""
 
 import math
 from collections.abc import Sequence

@@ -17,7 +17,6 @@ from wordsight.tokenizers.sweet.model import SweetTokenizer
 PLACES = ("top left", "top", "top right", "left", "middle", "right", "bottom left", "bottom", "bottom right")
 SIGNATURE_SIDE = 8
 _WINDOWS = 6
-_NOISE = 0.5  # a word this close to the word for stillness counts as still
 _NOTABLE = 0.3  # a place is named if it moves this much, beside the place that moves most
 _UNKNOWN = 0.01  # stands in for the score of a word that the eye lacks
 
@@ -62,10 +61,11 @@ class MotionReader:
     def __init__(self, name: str) -> None:
         tokenizer = self._tokenizer = SweetTokenizer.load(name)
         self.identity = f"{tokenizer.identity}/{_WINDOWS}"
+        self._books = tokenizer.books()
         self._words = np.array(tokenizer.vocabulary, object)
         still = self._encode(torch.zeros(1, tokenizer.window, 3, tokenizer.side, tokenizer.side))[0, 0, 0]
-        vectors = torch.cat(tokenizer.books()).cpu().numpy()
-        self._movements = (np.linalg.norm(vectors - vectors[still], axis=1) - _NOISE).clip(0)
+        vectors = torch.cat(self._books).cpu().numpy()
+        self._movements = np.linalg.norm(vectors - vectors[still], axis=1)
 
     def codes(self, media: Media) -> np.ndarray:
         windows = sample_windows(media, _WINDOWS, self._tokenizer.window, self._tokenizer.side)
@@ -76,5 +76,5 @@ class MotionReader:
 
     def _encode(self, pixels: torch.Tensor) -> np.ndarray:
         tokenizer = self._tokenizer
-        codes = tokenizer.quantize(pixels.to(tokenizer.device))[1].codes
+        codes = tokenizer.motion(tokenizer.residuals(pixels.to(tokenizer.device)), self._books[1]).codes
         return codes.view(-1, tokenizer.grid, tokenizer.grid).cpu().numpy().astype(np.int32)

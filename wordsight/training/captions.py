@@ -36,7 +36,8 @@ def caption_words(captions: Iterable[str], known: Collection[str], min_count: in
         if counts.total() >= min_count and word in known and word not in FUNCTION_WORDS
     }
     appearance = tuple(word for word, part in parts.items() if part in ("NN", "JJ"))
-    motion = tuple(word for word, part in parts.items() if part in ("VB", "RB"))
+    verbs = (word for word, part in parts.items() if part in ("VB", "RB"))
+    motion = tuple(sorted(verbs, key=lambda word: word != "still"))  # the first may come to mean no change
     if min(len(appearance), len(motion)) < _MIN_WORDS:
         raise WordsightError(
             f"The captions have {len(appearance)} nouns and adjectives and {len(motion)} verbs and adverbs that occur "

@@ -136,5 +136,11 @@ def batches(
         yield batch
 
 
+def collated(items: list[Batch | WordsightError]) -> Batch:
+    if isinstance(batch := _collate(items), WordsightError):
+        raise batch
+    return batch
+
+
 def _collate(items: list[Batch | WordsightError]) -> Batch | WordsightError:
     return next((item for item in items if isinstance(item, WordsightError)), None) or default_collate(items)

@@ -68,7 +68,7 @@ def words(
 ) -> None:
     """Describe pictures and clips in words."""
     count = count_or_auto("--budget", budget)
-    with open_agent(flags) as agent:
+    with open_agent(flags, needs_llm=count == "auto") as agent:
         answer_each(inputs, lambda batch: agent.words(batch, count, pyramid=pyramid), as_json, listing)
 
 
@@ -106,7 +106,7 @@ def classify(
         chance = f"{'' if result.exact else 'about '}{result.probabilities[result.label]:.0%}"
         return f"{result.label} ({chance}){details(result, show_prompt)}"
 
-    with open_agent(flags) as agent:
+    with open_agent(flags, needs_llm=method != Method.match) as agent:
         answer_each(inputs, lambda batch: agent.classify(batch, shown, **options), as_json, describe)
 
 

@@ -41,7 +41,7 @@ def encode(
     model = load_tokenizer(tokenizer)
     if attention:
         save_media(attention_sheet(model, media), attention)
-    with open_agent(flags) as agent:
+    with open_agent(flags, needs_llm=False) as agent:
         codes = agent.encode(media, model, text=text) if count == "auto" else model.encode(media, count)
     if out:
         write_file(out, format_codes(codes, model, tokenizer))

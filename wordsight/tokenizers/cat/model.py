@@ -1,7 +1,7 @@
 """The nested VAE. A picture leaves the encoder, and enters the decoder, at the depth that its ratio calls for."""
 
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, Self
 
 import numpy as np
@@ -17,16 +17,18 @@ from wordsight.settings import Settings
 from wordsight.tokenizers.base import LATENT_DECIMALS, Tokenizer
 from wordsight.tokenizers.cat.budgets import LEVELS
 
+_SHORTCUT_GAIN = 2
+
 
 class CatConfig(Settings):
     side: int = Field(64, ge=1, le=2048)
     patch: PositiveInt = 2  # pixels are folded into channels first; the paper has 1
-    channels: tuple[PositiveInt, ...] = Field((24, 48, 64, 64), min_length=LEVELS + 1, max_length=10)
+    channels: tuple[PositiveInt, ...] = Field((16, 32, 48, 48), min_length=LEVELS + 1, max_length=10)
     layers: int = Field(1, ge=1, le=8)  # in each block
     middle_layers: int = Field(1, ge=1, le=32)
     groups: PositiveInt = 4
     latent: PositiveInt = 8
-    shortcuts: bool = True  # a linear path beside each half, which a short run learns first
+    shortcuts: bool = True  # a fixed cosine transform beside each half, so that a short run learns only the rest
     # Training fills in the rest: the scores above which a picture gets the next larger latent, and what they aim at.
     thresholds: tuple[float, float] = (4, 7)
     mean_tokens: PositiveFloat | None = None
@@ -41,6 +43,8 @@ class CatConfig(Settings):
     def _check_sizes(self) -> Self:
         if self.side % self.ratios[0] or any(width % self.groups for width in self.channels):
             raise ValueError(f"side must be a multiple of {self.ratios[0]}, and all channels of groups")
+        if self.shortcuts and self.latent > self.ratios[-1] ** 2:
+            raise ValueError("with shortcuts, latent can be at most the square of the finest ratio")
         return self
 
 
@@ -75,7 +79,8 @@ class CatTokenizer(Tokenizer):
         def head(before: int, after: int) -> nn.Module:
             last = nn.Conv2d(before, after, 3, padding=1)
             if config.shortcuts:
-                last.weight.data.mul_(0.1)
+                last.weight.data.mul_(0.03)
+                nn.init.zeros_(last.bias)  # type: ignore[arg-type]
             return nn.Sequential(nn.GroupNorm(groups, before), nn.SiLU(), last)
 
         self.from_pixels = nn.Conv2d(folded, widths[0], 3, padding=1)
@@ -86,11 +91,8 @@ class CatTokenizer(Tokenizer):
         self.from_middle = nn.ModuleList(matching(top, width) for width in (top, top, widths[-2]))
         self.up = blocks(UpDecoderBlock2D, widths[::-1], config.layers + 1, "add_upsample")
         self.to_image = head(widths[0], folded)
-        ratios = config.ratios if config.shortcuts else ()
-        self.shortcuts_in = nn.ModuleList(nn.Conv2d(3, config.latent, ratio, ratio) for ratio in ratios)
-        self.shortcuts_out = nn.ModuleList(
-            nn.Sequential(nn.Conv2d(config.latent, 48, 3, padding=1), nn.PixelShuffle(4)) for _ in ratios
-        )
+        for level, ratio in enumerate(config.ratios if config.shortcuts else ()):
+            self.register_buffer(f"waves_{level}", _waves(ratio, config.latent), persistent=False)
 
     def moments(self, pixels: torch.Tensor, level: int) -> tuple[torch.Tensor, torch.Tensor]:
         """The mean and the log-variance of the latents, each (batch, channels, rows, columns)."""
@@ -99,7 +101,8 @@ class CatTokenizer(Tokenizer):
             features = block(features)
         mean, spread = self.to_moments(self.encoder_middle(self.to_middle[level](features, None))).chunk(2, 1)
         if self.config.shortcuts:
-            mean = mean + self.shortcuts_in[level](pixels)
+            ratio = self.config.ratios[level]
+            mean = mean + _SHORTCUT_GAIN / ratio**2 * F.conv2d(pixels, self.get_buffer(f"waves_{level}"), stride=ratio)
         return mean, (spread - 8).clamp(-30, 20)  # little noise at the start, when the means are still small
 
     def render(self, latents: torch.Tensor) -> torch.Tensor:
@@ -109,7 +112,8 @@ class CatTokenizer(Tokenizer):
             features = block(features)
         pixels = F.pixel_shuffle(self.to_image(features), self.config.patch)
         if self.config.shortcuts:
-            pixels = pixels + F.interpolate(self.shortcuts_out[level](latents), self.side, mode="bilinear")
+            waves = self.get_buffer(f"waves_{level}")
+            pixels = pixels + F.conv_transpose2d(latents / _SHORTCUT_GAIN, waves, stride=self.config.ratios[level])
         return pixels
 
     def encoder_for(self, tokens: int) -> Callable[[torch.Tensor], torch.Tensor]:
@@ -129,3 +133,13 @@ class CatTokenizer(Tokenizer):
     def _depth(self, level: int) -> int:
         """The encoder's blocks that a level passes. The last block keeps the size, so only the coarsest needs it."""
         return len(self.config.channels) - (level + 1 if level else 0)
+
+
+def _waves(ratio: int, count: int) -> torch.Tensor:
+    """(count, 3, ratio, ratio) orthogonal filters: a patch's two mean hues, and its slowest waves of brightness."""
+    cosines = (torch.arange(ratio)[:, None] * (torch.arange(ratio) + 0.5) * torch.pi / ratio).cos()
+    grey, *hues = torch.tensor([[1.0, 1, 1], [1, 0, -1], [1, -2, 1]])
+    speeds = sorted(product(range(min(ratio, count)), repeat=2), key=lambda speed: (sum(speed), max(speed)))
+    parts = [(grey, *speeds[0]), *((hue, 0, 0) for hue in hues), *((grey, *speed) for speed in speeds[1:])]
+    filters = torch.stack([colour[:, None, None] * cosines[y, :, None] * cosines[x] for colour, y, x in parts[:count]])
+    return ratio * F.normalize(filters.flatten(1)).view_as(filters)

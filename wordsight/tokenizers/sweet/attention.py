@@ -20,15 +20,16 @@ _CELL, _ROW = 96, 12
 @torch.no_grad()
 def attention_maps(tokenizer: SweetTokenizer, pixels: torch.Tensor) -> dict[int, np.ndarray]:
     """For one window, each code's (steps, rows, columns) attention. Step 0 is the first frame."""
-    window = pixels[None].to(tokenizer.device)
-    appearance, *motion = (weights[0].cpu().numpy() for weights in tokenizer.attention(window))
-    codes, steps = tokenizer.clip_to_codes(window).flatten().tolist(), 1 + sum(part.shape[1] for part in motion)
+    seen: list[torch.Tensor] = []
+    codes = tokenizer.clip_to_codes(pixels[None].to(tokenizer.device), seen).flatten().tolist()
+    appearance, motion = (seen[layer].flatten(0, 1).cpu().numpy() for layer in (tokenizer.config.spatial_depth - 1, -1))
+    steps = 1 + len(tokenizer.tube_places)
     maps = {code: np.zeros((steps, tokenizer.grid**2)) for code in codes}
     for token, code in enumerate(codes):
         if (patch := token - tokenizer.tokens) < 0:
             maps[code][0] += appearance[token]
         else:  # a motion token reads one patch through time
-            maps[code][1:, patch] += motion[0][patch]
+            maps[code][1:, patch] += motion[patch]
     return {code: weights.reshape(steps, tokenizer.grid, -1) for code, weights in maps.items()}
 
 

@@ -17,9 +17,11 @@ from wordsight.tokenizers.blocks import grid_places
 from wordsight.tokenizers.bsq import BsqConfig, BsqVit
 from wordsight.tokenizers.quantizers import Quantized, nearest, straight_through
 from wordsight.tokenizers.sweet.codebooks import LanguageCodebook, LearnedCodebook, standardised
-from wordsight.tokenizers.sweet.querying import QueryStack
+from wordsight.tokenizers.sweet.querying import QueryStack, Seen
+from wordsight.tokenizers.sweet.shortcut import Shortcut
 
-_MOTION_VARIANCE = 0.4  # most places are still, and the few that move should not overshoot the codebook
+_LEARNED = 0.1  # the share of an encoder beside its shortcut, so that early steps don't undo it
+_MOVING = 0.08  # a patch whose pixels change this much is fully in motion
 
 
 class SweetConfig(Settings):
@@ -30,10 +32,13 @@ class SweetConfig(Settings):
     shrink: PositiveInt = 2  # one appearance token for each square of this many patches a side
     width: PositiveInt = 64
     heads: int = Field(4, ge=1, le=32)
-    spatial_depth: int = Field(2, ge=1, le=64)
+    spatial_depth: int = Field(1, ge=1, le=64)
     temporal_depth: int = Field(1, ge=1, le=64)
     locality: NonNegativeFloat = 2
-    latent: PositiveInt = 6
+    latent: int = Field(6, ge=1, le=1024)
+    # Fixed linear paths beside both branches, with later frames as the first plus a change in pixels. A short run
+    # needs them. Without them, as in the paper, every frame comes from the pixel decoder alone.
+    shortcuts: bool = True
     codebook: Literal["language", "learned"] = "language"
     embedding: PositiveInt = 32  # principal components of the LLM's embeddings
     projector: PositiveInt = 32  # the graph convolution's hidden width
@@ -49,6 +54,8 @@ class SweetConfig(Settings):
             raise ValueError("side, frames - 1 and width must be multiples of patch x shrink, patch_frames and heads")
         if self.side % self.proxy.side or self.patch % self.proxy.patch:
             raise ValueError("side and patch must be multiples of the proxy tokenizer's")
+        if self.shortcuts and self.latent > 3 * self.patch**2:
+            raise ValueError("with shortcuts, latent can be at most 3 x patch x patch")
         if self.side // self.patch > 64:
             raise ValueError("side can be at most 64 patches")
         return self
@@ -88,46 +95,93 @@ class SweetTokenizer(Tokenizer):
             else LearnedCodebook(self.codebook_size, config.latent)
         )
         self.from_appearance, self.from_motion = nn.Linear(config.latent, width), nn.Linear(config.latent, width)
-        self.masks, self.step_places = learned(config.shrink, config.shrink), learned(1 + tubes)
+        self.masks, self.step_places = learned(config.shrink, config.shrink), learned(tubes)
         self.appearance_decoder = stack((coarse,) * 2, (self.grid,) * 2, config.spatial_depth)
-        self.motion_decoder = stack((1,), (1 + tubes,), config.temporal_depth)
+        self.motion_decoder = stack((1,), (tubes,), config.temporal_depth)
         self.proxy = BsqVit(config.proxy)
         # Only its pixel decoder is needed.
         del self.proxy.from_patches, self.proxy.encoder, self.proxy.to_latent
         per_patch = self.proxy.from_latent.in_features * (patch // config.proxy.patch) ** 2
         self.to_first, self.to_later = nn.Linear(width, per_patch), nn.Linear(width, config.patch_frames * per_patch)
         nn.init.zeros_(self.to_later.weight)
-
-    def quantize(self, pixels: torch.Tensor, books: list[torch.Tensor] | None = None) -> list[Quantized]:
-        """From (batch, frames, 3, side, side): the appearance, and for more than one frame the motion."""
-        books = books or self.books()
-        quantized = []
-        for latents, book, offset in zip(self._latents(pixels), books, (0, self.first_motion_code), strict=False):
-            with torch.autocast(latents.device.type, enabled=False):
-                latents = latents.float()
-                codes = nearest(latents, book)
-                quantized.append(straight_through(latents, F.embedding(codes, book), codes + offset))
-                quantized[-1].losses["spread"] = _narrowness(latents, _MOTION_VARIANCE if offset else 1)
-        return quantized
+        if config.shortcuts:
+            self.first_shortcut = Shortcut(1, patch * config.shrink, config.latent)
+            self.later_shortcut = Shortcut(config.frames - 1, patch, config.latent)
+            self.painted_share = nn.Parameter(torch.tensor(0.3))
+            self.to_changes = nn.Linear(width, config.patch_frames * 3 * patch**2, bias=False)
+            for weight in (self.to_changes.weight, *self.to_motion.parameters(), *self.to_appearance.parameters()):
+                weight.data.mul_(0.05)
 
     def books(self) -> list[torch.Tensor]:
         """The vectors of the appearance words, and those of the motion words."""
         with torch.autocast(self.device.type, enabled=False):
-            return [standardised(part) for part in self.codebook().tensor_split([self.first_motion_code])]
+            appearance, motion = map(standardised, self.codebook().tensor_split([self.first_motion_code]))
+            if not self.config.shortcuts:
+                return [appearance, motion]
+            # The first motion word means no change.
+            return [self.first_shortcut.spread(appearance), F.pad(self.later_shortcut.spread(motion[1:]), (0, 0, 1, 0))]
 
-    def proxy_logits(self, appearance: torch.Tensor, motion: torch.Tensor | None = None) -> torch.Tensor:
-        """(batch, frames, proxy tiles, proxy tokens, latent): the proxy codes that these vectors stand for."""
+    def appearance(self, pixels: torch.Tensor, book: torch.Tensor, seen: Seen = None) -> Quantized:
+        """Of the first frame of (batch, frames, 3, side, side)."""
+        patches = self.first_patches(2 * pixels[:, 0]).flatten(2).mT + self.patch_places
+        queries = self.appearance_queries.expand(len(pixels), -1, -1)
+        latents = self.to_appearance(self.appearance_encoder(patches, queries, seen))
+        if self.config.shortcuts:
+            latents = self.first_shortcut.encode(pixels[:, :1]) + _LEARNED * latents
+        return _quantized(latents, book, 0)
+
+    def residuals(self, pixels: torch.Tensor, decoded_first: torch.Tensor | None = None) -> torch.Tensor:
+        """Each later frame less the first. A short window is filled with its last frame."""
+        residuals = pixels[:, torch.arange(1, self.window).clamp(max=pixels.shape[1] - 1)] - pixels[:, :1]
+        if decoded_first is None or not self.config.shortcuts:
+            return residuals
+        # Where things move, the change is measured from the decoded frame, which is what it will be added to.
+        # Else an arm that the first frame has lost would leave its negative behind.
+        moving = (F.avg_pool2d(residuals.square().mean((1, 2))[:, None], self.config.patch) / _MOVING**2).clamp(max=1)
+        return residuals + F.interpolate(moving, self.side)[:, None] * (pixels[:, :1] - decoded_first.detach())
+
+    def motion(self, residuals: torch.Tensor, book: torch.Tensor, seen: Seen = None) -> Quantized:
+        tubes = rearrange(4 * residuals, "b (s t) c h w -> (b s) (t c) h w", t=self.config.patch_frames)
+        tubes = rearrange(self.later_patches(tubes), "(b s) d h w -> (b h w) s d", b=len(residuals)) + self.tube_places
+        latents = self.to_motion(self.motion_encoder(tubes, self.motion_query.expand(len(tubes), -1, -1), seen))
+        latents = latents.view(len(residuals), self.grid**2, -1)
+        if self.config.shortcuts:
+            direct = self.later_shortcut.encode(residuals)
+            latents = direct + _LEARNED * direct.norm(dim=-1, keepdim=True) * latents
+        return _quantized(latents, book, self.first_motion_code)
+
+    def canvas(self, appearance: torch.Tensor) -> torch.Tensor:
+        """Space, from mask tokens: the first frame's (batch, patches, width) features."""
         across = self.grid // self.config.shrink
-        canvas = repeat(self.masks, "y x d -> b (h y w x) d", b=len(appearance), h=across, w=across)
-        canvas = self.appearance_decoder(self.from_appearance(appearance), canvas + self.patch_places)
+        masks = repeat(self.masks, "y x d -> b (h y w x) d", b=len(appearance), h=across, w=across)
+        return self.appearance_decoder(self.from_appearance(appearance), masks + self.patch_places)
+
+    def timeline(self, canvas: torch.Tensor, motion: torch.Tensor) -> torch.Tensor:
+        """Then time: (batch, patches, steps, width) features of the later frames."""
+        masks = canvas.flatten(0, 1)[:, None] + self.step_places
+        return self.motion_decoder(self.from_motion(motion).flatten(0, 1)[:, None], masks).unflatten(
+            0, motion.shape[:2]
+        )
+
+    def first_frame(self, canvas: torch.Tensor, appearance: torch.Tensor) -> torch.Tensor:
+        painted = self.paint(self.proxy_logits(canvas))
+        if not self.config.shortcuts:
+            return painted
+        return self.painted_share * painted + (1 - self.painted_share) * self.first_shortcut.decode(appearance)
+
+    def later_frames(self, first: torch.Tensor, canvas: torch.Tensor, motion: torch.Tensor) -> torch.Tensor:
+        timeline = self.timeline(canvas, motion)
+        if not self.config.shortcuts:
+            return self.paint(self.proxy_logits(canvas, timeline))
+        learned = _LEARNED * motion.detach().norm(dim=-1, keepdim=True) * self.to_changes(timeline).flatten(2)
+        return first.detach() + self.later_shortcut.decode(motion, learned)
+
+    def proxy_logits(self, canvas: torch.Tensor, timeline: torch.Tensor | None = None) -> torch.Tensor:
+        """(batch, frames, proxy tiles, proxy tokens, latent) for the first frame, or with a timeline the later ones."""
         logits = self.to_first(canvas)[:, None]
-        if motion is not None:
-            steps = canvas.flatten(0, 1)[:, None] + self.step_places
-            steps = self.motion_decoder(self.from_motion(motion).flatten(0, 1)[:, None], steps)[:, 1:]
-            changes = rearrange(
-                self.to_later(steps), "(b n) s (t d) -> b (s t) n d", b=len(motion), t=self.config.patch_frames
-            )
-            logits = torch.cat([logits, logits + changes], 1)
+        if timeline is not None:
+            changes = self.to_later(timeline)
+            logits = logits + rearrange(changes, "b n s (t d) -> b (s t) n d", t=self.config.patch_frames)
         finer, tiles = self.config.patch // self.config.proxy.patch, self.side // self.config.proxy.side
         logits = rearrange(logits, "b t (h w) (y x d) -> b t (h y) (w x) d", h=self.grid, y=finer, x=finer)
         return rearrange(logits, "b t (r h) (c w) d -> b t (r c) (h w) d", r=tiles, c=tiles)
@@ -138,18 +192,20 @@ class SweetTokenizer(Tokenizer):
         count = self.side // self.config.proxy.side
         return rearrange(tiles, "(b t r c) 1 k h w -> b t k (r h) (c w)", b=len(logits), r=count, c=count)
 
-    def attention(self, pixels: torch.Tensor) -> list[torch.Tensor]:
-        """The encoders' last cross-attention: (batch, token, patch) for appearance, (batch, patch, tube) for motion."""
-        seen: list[list[torch.Tensor]] = [[], []]
-        self._latents(pixels, seen)
-        return [layers[-1].view(len(pixels), -1, layers[-1].shape[-1]) for layers in seen if layers]
-
-    def clip_to_codes(self, pixels: torch.Tensor) -> torch.Tensor:
-        return torch.cat([part.codes for part in self.quantize(pixels)], 1).view(len(pixels), -1, self.tokens)
+    def clip_to_codes(self, pixels: torch.Tensor, seen: Seen = None) -> torch.Tensor:
+        """`seen` receives every encoder layer's cross-attention, the spatial ones first."""
+        books = self.books()
+        parts = [self.appearance(pixels, books[0], seen)]
+        if pixels.shape[1] > 1:
+            first = self.first_frame(self.canvas(parts[0].vectors), parts[0].vectors)
+            parts.append(self.motion(self.residuals(pixels, first), books[1], seen))
+        return torch.cat([part.codes for part in parts], 1).view(len(pixels), -1, self.tokens)
 
     def clip_to_pixels(self, codes: torch.Tensor) -> torch.Tensor:
-        vectors = self.code_vectors(codes.flatten(1)).tensor_split([self.tokens], 1)
-        return self.paint(self.proxy_logits(*vectors[: codes.shape[1]]))
+        appearance, motion = self.code_vectors(codes.flatten(1)).tensor_split([self.tokens], 1)
+        canvas = self.canvas(appearance)
+        first = self.first_frame(canvas, appearance)
+        return torch.cat([first, self.later_frames(first, canvas, motion)], 1) if motion.numel() else first
 
     def code_vectors(self, codes: torch.Tensor) -> torch.Tensor:
         return F.embedding(codes, torch.cat(self.books()))
@@ -176,25 +232,8 @@ class SweetTokenizer(Tokenizer):
                 kind = "a motion" if is_motion else "an appearance"
                 raise WordsightError(f"'{self.vocabulary[misplaced[0]]}' stands where {kind} word belongs.")
 
-    def _latents(self, pixels: torch.Tensor, seen: list[list[torch.Tensor]] | None = None) -> list[torch.Tensor]:
-        batch, frames = pixels.shape[:2]
-        patches = self.first_patches(2 * pixels[:, 0]).flatten(2).mT + self.patch_places
-        queries = self.appearance_queries.expand(batch, -1, -1)
-        latents = [self.to_appearance(self.appearance_encoder(patches, queries, seen and seen[0]))]
-        if frames > 1:
-            # A short window is filled with its last frame. Residuals are small, hence the factor.
-            residuals = 4 * (pixels[:, torch.arange(1, self.window).clamp(max=frames - 1)] - pixels[:, :1])
-            tubes = self.later_patches(
-                rearrange(residuals, "b (s t) c h w -> (b s) (t c) h w", t=self.config.patch_frames)
-            )
-            tubes = rearrange(tubes, "(b s) d h w -> (b h w) s d", b=batch) + self.tube_places
-            motion = self.motion_encoder(tubes, self.motion_query.expand(len(tubes), -1, -1), seen and seen[1])
-            latents.append(self.to_motion(motion).view(batch, self.grid**2, -1))
-        return latents
 
-
-def _narrowness(latents: torch.Tensor, variance: float) -> torch.Tensor:
-    """How far latents are from filling the codebook's space. Without this loss, a few dozen words get used."""
-    flat = latents.flatten(0, -2)
-    wanted = variance * torch.eye(flat.shape[1], device=flat.device)
-    return (flat.T @ flat / len(flat) - wanted).square().sum() / flat.shape[1] + flat.mean(0).square().mean()
+def _quantized(latents: torch.Tensor, book: torch.Tensor, first_code: int) -> Quantized:
+    with torch.autocast(latents.device.type, enabled=False):
+        codes = nearest(latents.float(), book)
+        return straight_through(latents.float(), F.embedding(codes, book), codes + first_code)

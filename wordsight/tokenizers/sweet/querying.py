@@ -7,6 +7,7 @@ import torch.nn.functional as F
 from einops import rearrange
 from torch import nn
 
+Seen = list[torch.Tensor] | None
 _FARTHEST = 20  # in logits; beyond it, weights become denormal numbers, which CPUs are slow at
 
 
@@ -68,9 +69,7 @@ class QueryStack(nn.Module):
         for name, (readers, read) in pairs.items():
             self.register_buffer(name, _nearness(readers, read, heads, locality), persistent=False)
 
-    def forward(
-        self, source: torch.Tensor, target: torch.Tensor, seen: list[torch.Tensor] | None = None
-    ) -> torch.Tensor:
+    def forward(self, source: torch.Tensor, target: torch.Tensor, seen: Seen = None) -> torch.Tensor:
         """On (batch, length, width). `seen` receives each layer's (batch, target, source) attention."""
         for giver, taker in zip(self.source_layers, self.target_layers, strict=True):
             source = giver.look_within(source, self.within_source)

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import torch
 from einops import rearrange
 from PIL import Image
@@ -20,9 +21,11 @@ from wordsight.tokenizers.vocabulary import whole_words
 from wordsight.training.captions import caption_words
 from wordsight.training.clips import ClipSamples, Mixed
 from wordsight.training.codebooks import embed_codebook
-from wordsight.training.data import Batch, PictureSamples
+from wordsight.training.data import Batch, PictureSamples, collated
 from wordsight.training.losses import AppearanceLoss, AppearanceOptions
 from wordsight.training.recipe import Losses, Moment, Recipe
+
+_FITTED = 64  # windows that the shortcuts are fitted on
 
 
 class SweetOptions(AppearanceOptions):
@@ -31,12 +34,11 @@ class SweetOptions(AppearanceOptions):
     embeddings: str = "embedded"
     min_count: PositiveInt = 5
     stages: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] = (1, 1, 5)  # their shares of the run
-    commitment: NonNegativeFloat = 0.003
-    spread: NonNegativeFloat = 0.003
+    commitment: NonNegativeFloat = 0.05
     proxy_weight: NonNegativeFloat = 0.1
-    judged_frames: PositiveInt = 2  # later frames of each clip that the losses see in one step
+    judged_frames: PositiveInt = 2  # later frames of each clip whose proxy codes count in one step
     pictures: float = Field(0.25, ge=0, le=1)  # for each clip in stages 2 and 3, so that pictures aren't forgotten
-    recolour: float = Field(0.2, ge=0, le=1)  # the strength of random changes to a clip's colours
+    recolour: float = Field(0.1, ge=0, le=1)  # the strength of random changes to a clip's colours
 
     @model_validator(mode="after")
     def _needs_a_stage(self) -> Self:
@@ -76,6 +78,8 @@ class SweetRecipe(Recipe):
             ClipSamples(distinct_media(data), config.side, config.frames, options),
             PictureSamples(distinct_media(captioned), config.side, options),
         )
+        if config.shortcuts:
+            self._fit_shortcuts()
         self.appearance = AppearanceLoss(options)
 
     def stage(self, progress: float) -> int:
@@ -85,41 +89,66 @@ class SweetRecipe(Recipe):
     def forward(self, batch: Batch, moment: Moment) -> Losses:
         stage, clips, pictures = self.stage(moment.progress), self._varied(batch["clip"]), batch["pixels"]
         if stage == 1:
-            groups = [torch.cat([pictures, clips[:, 0], clips[:, -1]])[:, None]]
+            groups = [(1.0, torch.cat([pictures, clips[:, 0], clips[:, -1]])[:, None])]
         else:
-            groups = [clips, pictures[: int(self.options.pictures * len(clips)), None]]
+            whole, kept = -(-len(clips) // 2), int(self.options.pictures * len(clips))
+            # Of half the clips only two frames are used, which is quicker. Photos have far larger errors.
+            stills = clips[whole:, [0, -1]].flatten(0, 1)[:, None]
+            groups = [(1.0, clips[:whole]), (1.0, stills), (2 * self.options.pictures**2, pictures[:kept, None])]
         books, losses = self.model.books(), Losses()
-        for pixels in filter(len, groups):
-            weight = 1 if pixels is groups[0] else self.options.pictures**2  # photos have far larger errors
-            for name, loss in self._losses(pixels, books, stage, moment).items():
+        for weight, pixels in groups:
+            for name, loss in self._losses(pixels, books, stage, moment).items() if len(pixels) else ():
                 losses[name] = losses.get(name, 0) + weight * loss
         return losses
 
     def _losses(self, pixels: torch.Tensor, books: list[torch.Tensor], stage: int, moment: Moment) -> Losses:
-        quantized = self.model.quantize(pixels, books)
-        logits = self.model.proxy_logits(*(part.vectors for part in quantized))
-        if pixels.shape[1] > 1:
-            later = 1 + torch.rand(len(pixels), pixels.shape[1] - 1).argsort()[:, : self.options.judged_frames]
-            judged = torch.arange(len(pixels))[:, None], torch.cat([0 * later[:, :1], later], 1)
-            logits, pixels = logits[judged], pixels[judged]
-        losses = {
-            name: getattr(self.options, name) * torch.stack([part.losses[name] for part in quantized]).sum()
-            for name in quantized[0].losses
-        }
+        model, options = self.model, self.options
+        appearance = model.appearance(pixels, books[0])
+        canvas, commitment = model.canvas(appearance.vectors), appearance.losses["commitment"]
         if stage == 3:
-            return losses | self.appearance(
-                self.model.paint(logits).flatten(0, 1), pixels.flatten(0, 1), moment.progress
-            )
+            first = model.first_frame(canvas, appearance.vectors)
+            losses = self.appearance(first[:, 0], pixels[:, 0], moment.progress)
+        else:
+            losses = {"proxy": self._surprise(model.proxy_logits(canvas), pixels[:, :1])}
+        if pixels.shape[1] == 1:
+            return losses | {"commitment": options.commitment * commitment}
+        if stage == 2:
+            with torch.no_grad():
+                first = model.first_frame(canvas, appearance.vectors)
+        motion, later = model.motion(model.residuals(pixels, first), books[1]), pixels[:, 1:]
+        if stage == 3:
+            made = model.later_frames(first, canvas, motion.vectors)
+            more = self.appearance(made.flatten(0, 1), later.flatten(0, 1), moment.progress)
+        else:
+            judged = torch.randperm(later.shape[1])[: options.judged_frames]
+            logits = model.proxy_logits(canvas, model.timeline(canvas, motion.vectors))
+            more = {"proxy": self._surprise(logits[:, judged], later[:, judged])}
+        commitment = options.commitment * (commitment + motion.losses["commitment"])
+        return {name: losses[name] + more[name] for name in losses} | {"commitment": commitment}
+
+    def _surprise(self, logits: torch.Tensor, pixels: torch.Tensor) -> torch.Tensor:
         side = self.model.config.proxy.side
         tiles = rearrange(pixels, "b t k (r h) (c w) -> (b t r c) 1 k h w", h=side, w=side)
         with torch.no_grad():
             codes = self._teacher(tiles.to(self._teacher_device)).to(logits.device).view(logits.shape[:-1])
-        return losses | {"proxy": self.options.proxy_weight * self.model.proxy.quantizer.surprise(logits, codes)}
+        return self.options.proxy_weight * self.model.proxy.quantizer.surprise(logits, codes)
+
+    def _fit_shortcuts(self) -> None:
+        indices = np.random.default_rng(0).integers(len(self.samples), size=_FITTED).tolist()
+        batch = collated([self.samples[index, seed] for seed, index in enumerate(indices)])
+        first, later = self.model.first_shortcut, self.model.later_shortcut
+        frames, photos = (first.tubes(part).flatten(0, 1) for part in (batch["clip"][:, :1], batch["pixels"][:, None]))
+        first.fit(frames, frames, photos)
+        # A decoded first frame is about as soft as this.
+        soft = first.decode(first.encode(batch["clip"][:, :1]))
+        changes = later.tubes(self.model.residuals(batch["clip"], soft)).flatten(0, 1)
+        changes = changes[changes.norm(dim=1).argsort(descending=True)]
+        later.fit(*(changes[: 2 + len(changes) // part] for part in (7, 3, 20)))
 
     def _varied(self, clips: torch.Tensor) -> torch.Tensor:
         """Clips are few: half run backwards, and each gets other colours."""
         count, strength = len(clips), self.options.recolour
-        clips = torch.cat([clips[: count // 2], clips[count // 2 :].flip(1)])
+        clips = torch.cat([clips[::2], clips[1::2].flip(1)])[torch.randperm(count)]
         mixing = torch.eye(3) * (1 + strength * torch.randn(count, 1, 1)) + strength / 2 * torch.randn(count, 3, 3)
         offsets = strength / 4 * torch.randn(count, 1, 3, 1, 1) + strength / 2 * torch.randn(count, 1, 1, 1, 1)
         return (torch.einsum("bkc,btchw->btkhw", mixing.to(clips), clips) + offsets.to(clips)).clamp(-1, 1)

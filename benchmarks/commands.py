@@ -1,0 +1,69 @@
+"""The command line, from start to exit."""
+
+import os
+import statistics
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+
+import psutil
+from PIL import Image
+
+from benchmarks.support import classes
+from wordsight.app.samples import sample_classes, sample_file
+from wordsight.media.output import save_media
+
+
+def run(*arguments):
+    """Seconds to the first line and to the exit, and peak megabytes with the LLM's process."""
+    start, peak = time.perf_counter(), [0]
+    process = psutil.Popen([sys.executable, "-m", "wordsight", *map(str, arguments)], stdout=subprocess.PIPE)
+
+    def watch():
+        with suppress(psutil.Error):
+            while True:
+                peak[0] = max(peak[0], sum(each.memory_info().rss for each in (process, *process.children())))
+                time.sleep(0.25)
+
+    threading.Thread(target=watch, daemon=True).start()
+    process.stdout.readline()
+    first = time.perf_counter() - start
+    process.communicate()
+    assert process.returncode == 0
+    return first, time.perf_counter() - start, peak[0] / 1e6
+
+
+def table_of(examples, scratch):
+    rows = "".join(f"{path},{label}\n" for label, paths in examples.items() for path in paths)
+    (scratch / "examples.csv").write_text(f"image,label\n{rows}")
+    return scratch / "examples.csv"
+
+
+def first_answer(scratch):
+    command = ("classify", sample_file("cheetah1.jpg"), "--examples", table_of(sample_classes(), scratch))
+    first, end, memory = map(statistics.median, zip(*[run(*command) for _ in range(4)][1:], strict=True))
+    yield f"first answer after {first:.1f} s; exit after {end:.1f} s; {memory:.0f} MB"
+    yield f"--help {run('--help')[1]:.2f} s"
+
+
+def many_files(scratch):
+    """With `match`, unless WORDSIGHT_BENCH_METHOD says otherwise: the LLM would take half an hour more."""
+    examples, method = classes(scratch, ["tiny-imagenet"], 5, 20), os.environ.get("WORDSIGHT_BENCH_METHOD", "match")
+    pictures, runs = [path.read_bytes() for paths in examples.values() for path in paths], []
+    table = table_of({label: paths[:5] for label, paths in examples.items()}, scratch)
+    for count in (1000, 10_000):
+        (folder := scratch / str(count)).mkdir()
+        for number in range(count):
+            (folder / f"{number}.jpg").write_bytes(pictures[number % len(pictures)])
+        runs.append(run("classify", folder, "--examples", table, "--method", method, "--json"))
+        yield "{} files: first line after {:.1f} s; exit after {:.0f} s; {:.0f} MB".format(count, *runs[-1])
+    yield f"{runs[1][1] / runs[0][1]:.1f} times the time; {runs[1][2] / runs[0][2]:.2f} times the memory"
+
+
+def long_clip(scratch):
+    for length in (10, 600):
+        frames = (Image.new("RGB", (320, 240), (number % 256, 90, 40)) for number in range(10 * length))
+        save_media(frames, scratch / "clip.mp4", fps=10)
+        yield "words of {} s: {:.1f} s; {:.0f} MB".format(length, *run("words", scratch / "clip.mp4")[1:])

@@ -1,0 +1,58 @@
+"""llama.cpp in a child process, where it loads while this one is still importing PyTorch."""
+
+import importlib.util
+import secrets
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from wordsight.bundled import gemma_file
+from wordsight.errors import LLMError, WordsightError, missing_extra
+from wordsight.hardware import cpu_threads
+
+DEFAULT_CONTEXT = 8192
+_early: dict[tuple[str, int | None], "ServerProcess"] = {}
+
+
+class ServerProcess:
+    """llama.cpp always listens on a loopback port, open to any web page, so it gets a random key."""
+
+    def __init__(self, llm: str, context: int | None) -> None:
+        if not importlib.util.find_spec("xllamacpp"):
+            raise missing_extra("xllamacpp", "offline")
+        self.path = gemma_file() if llm == "embedded" else Path(llm)
+        if not self.path.is_file():
+            raise LLMError(f"{self.path}: no such model file.")
+        self.key = secrets.token_urlsafe()
+        arguments = (self.path, context or DEFAULT_CONTEXT, min(cpu_threads(), 8))
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", Path(__file__).with_name("child.py"), *map(str, arguments)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            start_new_session=True,  # Ctrl-C is for the parent
+        )
+        print(self.key, file=self._child.stdin, flush=True)
+
+    def address(self) -> str:
+        """Waits for the model to load."""
+        for line in self._child.stdout or ():
+            if line.startswith("http://"):
+                return line.strip()
+        self.close()
+        raise LLMError(f"llama.cpp can't load {self.path}. It is damaged, too large, or not a GGUF model.")
+
+    def close(self) -> None:
+        with self._child:
+            self._child.kill()
+
+
+def start_early(llm: str, context: int | None) -> None:
+    """For a caller that knows it will need the model. Any error shows when it does."""
+    with suppress(WordsightError):
+        _early[llm, context] = start(llm, context)
+
+
+def start(llm: str, context: int | None) -> ServerProcess:
+    return _early.pop((llm, context), None) or ServerProcess(llm, context)
