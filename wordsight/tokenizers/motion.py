@@ -17,7 +17,8 @@ from wordsight.tokenizers.sweet.model import SweetTokenizer
 PLACES = ("top left", "top", "top right", "left", "middle", "right", "bottom left", "bottom", "bottom right")
 SIGNATURE_SIDE = 8
 _WINDOWS = 6
-_NOTABLE = 0.3  # a place is named if it moves this much, beside the place that moves most
+_USUAL = np.outer([1, 2.5, 1], [1, 2.5, 1]).ravel()  # subjects are central, so movement elsewhere tells more
+_NOTABLE = 0.5  # a place is named if it moves this much, beside the place that moves most
 _UNKNOWN = 0.01  # stands in for the score of a word that the eye lacks
 
 
@@ -42,10 +43,10 @@ class Motion:
         return unit(centred(np.sqrt(pooled).ravel()))
 
     def moves(self, fits: Mapping[str, float]) -> list[Move]:
-        """A word for each place that moves, busiest first. The eye's `fits` choose among the words found there."""
+        """A word for each place that moves, the most notable first. The eye's `fits` choose among the words found there."""
         thirds = ((np.arange(self.words.shape[1]) + 0.5) * 3 / self.words.shape[1]).astype(int)
         places, moves = 3 * thirds[:, None] + thirds, list[Move]()
-        amounts = np.array([self.movement[:, places == place].mean() for place in range(len(PLACES))])
+        amounts = np.array([self.movement[:, places == place].mean() for place in range(len(PLACES))]) / _USUAL
         for place in np.argsort(-amounts, kind="stable")[: np.sum(amounts > _NOTABLE * amounts.max())]:
             words, movement = self.words[:, places == place], self.movement[:, places == place]
             weights: dict[str, float] = defaultdict(float)

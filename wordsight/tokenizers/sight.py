@@ -11,7 +11,7 @@ from wordsight.tokenizers.words import Words, ranked_words
 
 CLIP_WORDS = 21
 _MOTION_SHARE = 1 / 3  # of a clip's words, at most
-_MOTION_WEIGHT = 0.5  # in a signature, beside appearance
+_MOTION_WEIGHT = 1  # in a signature, beside appearance
 
 
 @dataclass(frozen=True)
