@@ -92,7 +92,8 @@ class Agent:
         self._turn = threading.RLock()
         self._tasks: dict[object, Any] = {}
         self._scorer = Scorer(self._models)
-        self._tokenizer, self._shelf = lru_cache(_KEPT)(_opened), lru_cache(_KEPT)(ExampleShelf)
+        self._tokenizer: Callable[[PathLike | Tokenizer], Tokenizer] = lru_cache(_KEPT)(_opened)
+        self._shelf = lru_cache(_KEPT)(ExampleShelf)
 
     def __enter__(self) -> Self:
         return self

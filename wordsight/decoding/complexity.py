@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.special import softmax
@@ -36,7 +37,7 @@ class Scorer:
 
     def describe(self, sight: Sight, caption: str | None = None) -> Description:
         eye = self._models.eye
-        seen = {eye.lexicon[index].lower() for index in np.flatnonzero(eye.score(sight.features).max(0) >= _SEEN)}
+        seen = {word.lower() for word in compress(eye.lexicon, eye.score(sight.features).max(0) >= _SEEN)}
         caption = caption or self._captioner.answer(sight).text
         return Description(caption, bool(seen & FACE_WORDS), bool(seen & TEXT_WORDS))
 

@@ -43,7 +43,7 @@ class Motion:
         return unit(centred(np.sqrt(pooled).ravel()))
 
     def moves(self, fits: Mapping[str, float]) -> list[Move]:
-        """A word for each place that moves, the most notable first. The eye's `fits` choose among the words found there."""
+        """A word for each place that moves, most notable first. The eye's `fits` choose among a place's words."""
         thirds = ((np.arange(self.words.shape[1]) + 0.5) * 3 / self.words.shape[1]).astype(int)
         places, moves = 3 * thirds[:, None] + thirds, list[Move]()
         amounts = np.array([self.movement[:, places == place].mean() for place in range(len(PLACES))]) / _USUAL

@@ -118,7 +118,7 @@ class Trainer:
         for group in self.optimizer.param_groups:
             group["lr"] = rate
         losses = self.wrapped(batch, moment)
-        total = sum(losses.values())
+        total: Any = sum(losses.values())
         if not math.isfinite(self._agreed(total.item())):
             raise self._diverged()
         accelerator.backward(total)

@@ -140,6 +140,6 @@ def _waves(ratio: int, count: int) -> torch.Tensor:
     cosines = (torch.arange(ratio)[:, None] * (torch.arange(ratio) + 0.5) * torch.pi / ratio).cos()
     grey, *hues = torch.tensor([[1.0, 1, 1], [1, 0, -1], [1, -2, 1]])
     speeds = sorted(product(range(min(ratio, count)), repeat=2), key=lambda speed: (sum(speed), max(speed)))
-    parts = [(grey, *speeds[0]), *((hue, 0, 0) for hue in hues), *((grey, *speed) for speed in speeds[1:])]
+    parts = [*((colour, 0, 0) for colour in (grey, *hues)), *((grey, y, x) for y, x in speeds[1:])]
     filters = torch.stack([colour[:, None, None] * cosines[y, :, None] * cosines[x] for colour, y, x in parts[:count]])
     return ratio * F.normalize(filters.flatten(1)).view_as(filters)

@@ -44,8 +44,9 @@ class EfficientNet(nn.Module):
         *tensors, weight, bias = torch.load(efficientnet_weights(), map_location="cpu", weights_only=True).values()
         self.classifier = weight.numpy(), bias.numpy()
         self.stem, *inner, self.head = (_Convolution(tensors[at : at + 6]) for at in range(0, len(tensors), 6))
+        self.inner = nn.ModuleList(inner)
         # A block widens, filters and narrows. The first does not widen.
-        self.blocks = nn.ModuleList(nn.ModuleList(inner[max(0, at) : at + 3]) for at in range(-1, len(inner), 3))
+        self._blocks = [inner[max(0, at) : at + 3] for at in range(-1, len(inner), 3)]
 
     def forward(self, pixels: torch.Tensor) -> torch.Tensor:
         *_, features = self.scales(pixels)
@@ -54,7 +55,7 @@ class EfficientNet(nn.Module):
     def scales(self, pixels: torch.Tensor) -> Iterator[torch.Tensor]:
         """The last feature map at a half of the picture's size, then at a quarter, and so on."""
         features = F.relu6(self.stem(pixels.contiguous(memory_format=torch.channels_last), 2), inplace=True)
-        for *widening, filtering, narrowing in self.blocks:  # type: ignore[misc]
+        for *widening, filtering, narrowing in self._blocks:
             is_same_width = len(narrowing.bias) == features.shape[1]
             stride = 2 if not is_same_width and len(narrowing.bias) in _HALVING_WIDTHS else 1
             if stride == 2:

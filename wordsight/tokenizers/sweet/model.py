@@ -46,7 +46,7 @@ class SweetConfig(Settings):
     appearance_words: tuple[str, ...] = ()
     motion_words: tuple[str, ...] = ()
     edges: NonNegativeInt = 0
-    proxy: BsqConfig = BsqConfig()
+    proxy: BsqConfig = BsqConfig.model_validate({})
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:

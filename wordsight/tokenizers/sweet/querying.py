@@ -1,6 +1,7 @@
 """The cross-attention query autoencoder's stack, which pours one sequence into another."""
 
 import math
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -21,7 +22,8 @@ class _Attention(nn.Module):
     def forward(self, tokens: torch.Tensor, bias: torch.Tensor, source: torch.Tensor | None = None) -> torch.Tensor:
         if source is not None and source.shape[1] == 1:  # a softmax over one key is always 1
             return tokens + self.out(self.to_key_value(source).chunk(2, -1)[1])
-        mixed = F.scaled_dot_product_attention(*self._split(tokens, source), attn_mask=bias[None].to(tokens.dtype))
+        queries, keys, values = self._split(tokens, source)
+        mixed = F.scaled_dot_product_attention(queries, keys, values, attn_mask=bias[None].to(tokens.dtype))
         return tokens + self.out(rearrange(mixed, "b h n d -> b n (h d)"))
 
     def weights(self, tokens: torch.Tensor, bias: torch.Tensor, source: torch.Tensor) -> torch.Tensor:
@@ -62,8 +64,8 @@ class QueryStack(nn.Module):
         self, source: tuple[int, ...], target: tuple[int, ...], width: int, depth: int, heads: int, locality: float
     ) -> None:
         super().__init__()
-        self.source_layers = nn.ModuleList(_Layer(width, heads, math.prod(source), False) for _ in range(depth))
-        self.target_layers = nn.ModuleList(_Layer(width, heads, math.prod(target), True) for _ in range(depth))
+        self.source_layers: Any = nn.ModuleList(_Layer(width, heads, math.prod(source), False) for _ in range(depth))
+        self.target_layers: Any = nn.ModuleList(_Layer(width, heads, math.prod(target), True) for _ in range(depth))
         self.norm = nn.LayerNorm(width)
         pairs = {"within_source": (source, source), "within_target": (target, target), "across": (target, source)}
         for name, (readers, read) in pairs.items():

@@ -13,7 +13,6 @@ from wordsight.errors import WordsightError
 from wordsight.media.clips import Frames
 from wordsight.media.examples import distinct_media
 from wordsight.media.sources import Media
-from wordsight.priors.base import PriorConfig
 from wordsight.priors.bits import HISTORY, BitPrior
 from wordsight.settings import Settings
 from wordsight.tokenizers.base import Tokenizer
@@ -33,7 +32,7 @@ class BitPriorRecipe(Recipe):
     model_type = BitPrior
     options_type = BitPriorOptions
 
-    def __init__(self, config: PriorConfig, options: BitPriorOptions, data: Path) -> None:
+    def __init__(self, config: BitPriorConfig, options: BitPriorOptions, data: Path) -> None:
         super().__init__(config, options, data)
         tokenizer = load_tokenizer(config.tokenizer)
         if not isinstance(tokenizer, BsqVit):

@@ -49,9 +49,9 @@ class DiffusionRecipe(GeneratorRecipe):
         return DiffusionGenerator(config.completed(tokenizer, labels=labels, **sizes))
 
     def encoded(self, tokenizer: CatTokenizer, files: Sequence[Media], classes: torch.Tensor) -> Samples:
-        levels, latents = self._levels(tokenizer, files), {}
+        levels, latents = self._levels(tokenizer, files), dict[int, np.ndarray]()
         for level in np.unique(levels):
-            members = np.flatnonzero(levels == level)
+            members = np.flatnonzero(levels == level).tolist()
             batches = read_pictures([files[index] for index in members], tokenizer.side)
             encoded = np.concatenate(
                 [tokenizer.encode_squares(pixels, tokenizer.layer_ends[level]) for pixels in batches]
