@@ -30,7 +30,7 @@ def fresh_prompts(engine):
         body, is_first[0] = body | {"cache_prompt": not is_first[0]}, False
         return call(path, body)
 
-    engine.fill, engine.transport.call, engine.begin = fill_each, send, lambda tokens: None
+    engine.fill, engine.transport.call, engine.begin = fill_each, send, lambda prompt: None
     yield
     del engine.fill, engine.transport.call, engine.begin
 

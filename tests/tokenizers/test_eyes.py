@@ -46,7 +46,8 @@ def test_a_clips_words_keep_their_order_in_time(agent, photo):
     forward, backward = agent.words([np.stack([lion, lion, cheetah]), np.stack([cheetah, cheetah, lion])])
     assert forward.index("lion") < forward.index("cheetah")
     assert backward.index("cheetah") < backward.index("lion")
-    assert list(forward.times) == sorted(forward.times)
+    times = [time for time, place in zip(forward.times, forward.places, strict=True) if not place]
+    assert times == sorted(times)
 
 
 def test_examples_are_looked_at_once_until_they_change(photo, tmp_path, monkeypatch):

@@ -92,7 +92,7 @@ class Agent:
         self._turn = threading.RLock()
         self._tasks: dict[object, Any] = {}
         self._scorer = Scorer(self._models)
-        self._tokenizer: Callable[[PathLike | Tokenizer], Tokenizer] = lru_cache(_KEPT)(_opened)
+        self._tokenizer: Callable[..., Tokenizer] = lru_cache(_KEPT)(_opened)
         self._shelf = lru_cache(_KEPT)(ExampleShelf)
 
     def __enter__(self) -> Self:

@@ -11,10 +11,9 @@ from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
 from wordsight.llm.process import DEFAULT_CONTEXT, start
 from wordsight.llm.served import Json
+from wordsight.llm.steady import SteadyCache, shared_length
 from wordsight.llm.tokenwise import Tokens
 from wordsight.storage import file_stamp
-
-_REMEMBERED = 100_000
 
 
 def connect(options: LLMOptions, meter: Meter) -> LlamaCppEngine:
@@ -30,29 +29,17 @@ def connect(options: LLMOptions, meter: Meter) -> LlamaCppEngine:
 class EmbeddedEngine(LlamaCppEngine):
     transport: "LocalServer"
 
-    def begin(self, tokens: Tokens) -> None:
-        self.transport.forget_ending(tokens)
+    def begin(self, prompt: str) -> None:
+        tokens, lesson = self._prompt_tokens(prompt), self._prompt_tokens(prompt[: prompt.rfind("\n") + 1])
+        self.transport.next_lesson = tokens[: shared_length(lesson, tokens[:-1])]
 
 
 class LocalServer:
     def __init__(self, options: LLMOptions, meter: Meter) -> None:
         self.process = start(options.llm, options.context)
         self.address, self.key, self._meter = self.process.address(), self.process.key, meter
-        self._latest: Tokens = []
-        self._begun: set[int] = set()
-
-    def forget_ending(self, tokens: Tokens) -> None:
-        """Makes a repeated prompt give the very same answer.
-
-        Of a prompt that is all in its cache, llama.cpp reads the last token alone, which rounds differently
-        from reading several. So the last two are pushed out of the cache first.
-        """
-        carries_on = len(tokens) > len(self._latest) and tokens[: len(self._latest)] == self._latest
-        if hash(tuple(tokens)) in self._begun and not carries_on:
-            self.ask("/v1/completions", {"prompt": tokens[:-2] + tokens[:1] * 2, "max_tokens": 1})
-        if len(self._begun) > _REMEMBERED:
-            self._begun.clear()
-        self._begun.add(hash(tuple(tokens)))
+        self.next_lesson: Tokens | None = None  # read at the next call, which a cached reply may make needless
+        self._cache = SteadyCache(lambda body: self.ask("/v1/completions", body))
 
     def ask(self, path: str, body: Json | None = None) -> Json:
         connection = http.client.HTTPConnection(urlsplit(self.address).netloc)
@@ -70,7 +57,10 @@ class LocalServer:
 
     def call(self, path: str, body: Json) -> Json:
         self._meter.start_call()
-        reply, self._latest = self.ask(f"/v1{path}", body), body["prompt"]
+        lesson, self.next_lesson = self.next_lesson, None
+        if lesson is not None:  # the reply will count these tokens as cached
+            self._meter.add_tokens(0, -self._cache.prepare(lesson, body["prompt"]), 0)
+        reply, self._cache.latest = self.ask(f"/v1{path}", body), body["prompt"]
         self._meter.add_reply(reply)
         return reply
 

@@ -61,17 +61,19 @@ class TokenEngine(ABC):
     def close(self) -> None:  # noqa: B027
         """Most engines hold nothing that needs releasing."""
 
-    def begin(self, tokens: Tokens) -> None:  # noqa: B027
+    def begin(self, prompt: str) -> None:  # noqa: B027
         """Called before the first step that follows a prompt."""
 
     def count(self, prompt: str) -> int:
         return len(self._prompt_tokens(prompt))
 
     def score(self, prompts: Sequence[str], answers: Sequence[str]) -> np.ndarray:
+        if len(prompts) > 1 and self.parallel == 1:
+            return np.concatenate([self.score([prompt], answers) for prompt in prompts])
         # The answers form a tree of tokens. The LLM is only asked where that tree forks.
         steps, forks = [], []
         for row, prompt in enumerate(prompts):
-            self.begin(self._prompt_tokens(prompt))
+            self.begin(prompt)
             anchor = ("a\n", "") if self.chat or prompt.endswith("\n") else ("a:", " ")
             paths = [self._answer_tokens(anchor[0], anchor[1] + answer) for answer in answers]
             for shared, branches in _forks(paths, list(range(len(paths))), 0):
@@ -92,8 +94,8 @@ class TokenEngine(ABC):
         self.intact([word for blank in blanks for slot in blank.slots for word in slot.words])
         lead = self._answer_tokens("a\n", "Words:") if self.chat else []
         written = [self._prompt_tokens(blank.prompt) + lead for blank in blanks]
-        for tokens in written:
-            self.begin(tokens)
+        for blank in blanks:
+            self.begin(blank.prompt)
         randoms = [np.random.default_rng(blank.seed) for blank in blanks]
         picks: list[list[Pick]] = [[] for _ in blanks]
         for position in range(max((len(blank.slots) for blank in blanks), default=0)):
@@ -109,7 +111,7 @@ class TokenEngine(ABC):
     def generate(self, prompt: str, max_tokens: int, temperature: float = 0, seed: int = 0) -> str:
         tokens = self._prompt_tokens(prompt)
         self._check_fits(len(tokens) + max_tokens)
-        self.begin(tokens)
+        self.begin(prompt)
         return first_line(self.complete(tokens, max_tokens, temperature, seed))
 
     def intact(self, words: Sequence[str]) -> list[bool]:

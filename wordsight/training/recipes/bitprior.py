@@ -13,7 +13,7 @@ from wordsight.errors import WordsightError
 from wordsight.media.clips import Frames
 from wordsight.media.examples import distinct_media
 from wordsight.media.sources import Media
-from wordsight.priors.bits import HISTORY, BitPrior
+from wordsight.priors.bits import HISTORY, BitPrior, BitPriorConfig
 from wordsight.settings import Settings
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.bsq import BsqVit
