@@ -1,12 +1,13 @@
 """A picture or a clip as words."""
 
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
 
 from wordsight.tokenizers.eyes.base import PYRAMID, Box, Eye
+
+_SIDES = ("top", "bottom", "left", "right")
 
 
 class Words(tuple[str, ...]):
@@ -53,7 +54,11 @@ class Words(tuple[str, ...]):
         return self.pick(sorted(range(len(self)), key=lambda index: -2 if moving[index] else -self.scores[index]))
 
     def with_places(self) -> list[str]:
-        return [f"{word} {place}".strip() for word, place in zip_longest(self, self.places, fillvalue="")]
+        """The first word also says on which sides things move. A small LLM matches one fixed phrase best."""
+        if not any(self.places):
+            return list(self)
+        sides = [side for side in _SIDES if any(side in place for place in self.places)]
+        return [f"{self[0]}, motion: {' + '.join(sides) or 'middle'}", *self[1:]]
 
     def _are_motion(self) -> list[bool]:
         return [bool(place) for place in self.places] or [False] * len(self)
