@@ -26,11 +26,19 @@ from wordsight.media.examples import distinct_media
 from wordsight.media.sampling import sample_frames
 from wordsight.media.tables import read_table
 from wordsight.prompting.descriptions import Description
+from wordsight.settings import Settings, parse_settings
 from wordsight.tokenizers.cat.budgets import acceptable_levels, fit_thresholds, jpeg_size, levels_for
 from wordsight.tokenizers.catalog import load_tokenizer
 from wordsight.tokenizers.pixels import resized
 
 _BUILT_IN = Path(__file__).with_name("scored_captions.tsv")
+
+
+class _ScoredCaption(Settings):
+    caption: str
+    faces: bool
+    text: bool
+    score: float = Field(ge=1, le=9)
 
 
 class Scores(Protocol):
@@ -41,26 +49,22 @@ class Scores(Protocol):
     def __init__(self, models: Models, settings: ProtocolSettings) -> None:
         super().__init__(models, settings)
         path = _BUILT_IN if settings.data == "built-in" else Path(settings.data)
-        self._rows, self._scorer = read_table(path, ("caption", "faces", "text", "score")), Scorer(models)
-        for line, row in self._rows:
-            if row["score"] not in tuple("123456789") or not {row["faces"].lower(), row["text"].lower()} <= {
-                "yes",
-                "no",
-            }:
-                raise WordsightError(f"{path}, line {line}: score must be 1 to 9, and faces and text yes or no.")
+        rows = read_table(path, tuple(_ScoredCaption.model_fields))
+        self._rows = [parse_settings(_ScoredCaption, row, f"{path}, line {line}") for line, row in rows]
+        self._scorer = Scorer(models)
         if not self._rows:
             raise WordsightError(f"{path}: no captions found.")
         self.items = len(self._rows)
 
     def measure(self, index: int) -> Record:
-        row = self._rows[index][1]
-        description = Description.of_row(row)
+        row = self._rows[index]
+        description = Description(row.caption, row.faces, row.text)
         scores = {
             "llm": self._scorer.of_description(description).score,
             "length of the caption": len(description.caption),
             "faces and text alone": description.faces + description.text,
         }
-        return {"caption": description.caption, "label": int(row["score"]), "scores": scores}
+        return {"caption": description.caption, "label": row.score, "scores": scores}
 
     def report(self, records: Sequence[Record]) -> Report:
         labels = [record["label"] for record in records]

@@ -52,9 +52,9 @@ class Reconstruction(Protocol):
         codes, made = tokenizer.encode(clip), {}
         for end in tokenizer.layer_ends:
             source = tokenizer.encode(clip, end) if tokenizer.channels else codes
-            made[f"{end} tokens"] = list(tokenizer.decode_frames(source, tokens=end))
+            made[self._name(end)] = list(tokenizer.decode_frames(source, tokens=end))
         if len(frames) > 1:
-            made["first frame repeated"] = [made[f"{tokenizer.tokens} tokens"][0]] * len(frames)
+            made["first frame repeated"] = [made[self._name(tokenizer.tokens)][0]] * len(frames)
         # The baseline that needs no model: a smaller picture of as many bits.
         pixels = tokenizer.bits(codes) / 24 / len(frames)
         small = (max(1, round(math.sqrt(pixels))),) * 2
@@ -78,7 +78,7 @@ class Reconstruction(Protocol):
     def report(self, records: Sequence[Record]) -> Report:
         figures = mean_figures(records, "PSNR") + mean_figures(records, "SSIM")
         usage = self._tokenizer.usage(np.array([row for record in records for row in record["codes"]]))
-        figures += [Figure(f"{self._tokenizer.tokens} tokens", metric, value) for metric, value in usage.items()]
+        figures += [Figure(self._name(self._tokenizer.tokens), metric, value) for metric, value in usage.items()]
         if "words" in records[0]:
             # Some words fit most pictures, so the control is the share that fits the next picture.
             for method, shift in (("upper layers", 0), ("upper layers, another picture", 1)):
@@ -88,3 +88,8 @@ class Reconstruction(Protocol):
                 ]
                 figures.append(mean_figure(method, f"% in the eye's top {_EYE_TOP}", shares))
         return Report(figures, sheet_of(records))
+
+    def _name(self, tokens: int) -> str:
+        """A count would mislead where later frames have tokens of another kind."""
+        window = self._tokenizer.window
+        return f"{tokens} tokens" if self._tokenizer.steps(window) == window else "round trip"

@@ -19,6 +19,7 @@ TokenizerName = Annotated[str, Option("--tokenizer", help="A shipped name or a c
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 Budget = Annotated[str | None, Option(metavar="N|auto", help="Words for a picture; auto goes by its complexity.")]
 ModelFlags = dict[str, Any]
+Command = Callable[..., None]
 
 
 def _flag(description: str, *names: str) -> Any:
@@ -44,24 +45,37 @@ def _model_flags(
     """Only its signature is used."""
 
 
-def with_model_flags(command: Callable[..., None]) -> Callable[..., None]:
+def with_model_flags(command: Command) -> Command:
     """Adds the flags above to a command, which gets those that were given as `flags`."""
-    shared = inspect.signature(_model_flags).parameters
-    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "flags"]
-
-    def run(**arguments: Any) -> None:
-        flags = given(**{name: arguments.pop(name) for name in shared})
-        if pairs := flags.pop("template", None):
-            if not all("=" in pair for pair in pairs):
-                raise UsageError("Write --template as NAME=FILE, such as classify=mine.j2.")
-            flags["templates"] = dict(pair.split("=", 1) for pair in pairs)
-        command(flags=flags, **arguments)
-
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
-    return with_parameters(run, [*own, *shared.values()])
+    return with_group("flags", _model_flags, _with_templates)(command)
 
 
-def with_parameters(function: Callable[..., None], parameters: list[inspect.Parameter]) -> Callable[..., None]:
+def _with_templates(flags: ModelFlags) -> ModelFlags:
+    if pairs := flags.pop("template", None):
+        if not all("=" in pair for pair in pairs):
+            raise UsageError("Write --template as NAME=FILE, such as classify=mine.j2.")
+        flags["templates"] = dict(pair.split("=", 1) for pair in pairs)
+    return flags
+
+
+def with_group(name: str, group: Command, finish: Callable[[Any], Any] = dict) -> Callable[[Command], Command]:
+    """Replaces a command's parameter `name` by the parameters of `group`. It then gets a dict of those given."""
+    shared = inspect.signature(group).parameters
+
+    def decorate(command: Command) -> Command:
+        own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != name]
+
+        def run(**arguments: Any) -> None:
+            values = finish(given(**{flag: arguments.pop(flag) for flag in shared}))
+            command(**arguments, **{name: values})
+
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        return with_parameters(run, [*own, *shared.values()])
+
+    return decorate
+
+
+def with_parameters(function: Command, parameters: list[inspect.Parameter]) -> Command:
     """Makes Typer see these parameters on a function that takes `**arguments`."""
     function.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

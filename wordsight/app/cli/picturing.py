@@ -15,6 +15,7 @@ from wordsight.app.cli.options import (
     given,
     numbered,
     open_agent,
+    with_group,
     with_model_flags,
 )
 from wordsight.app.cli.printing import details, json_fields, say
@@ -22,17 +23,24 @@ from wordsight.storage import refuse_overwrite
 
 commands = Typer()
 
-Decoding = Annotated[str | None, Option(help="par, pnar or chained.")]
-Segment = Annotated[int | None, Option(help="Tokens written for each prompt.")]
-Window = Annotated[int | None, Option(help="Tokens shown before a segment.")]
-Temperature = Annotated[float | None, Option(help="Higher gives more varied pictures.")]
-Spelling = Annotated[str | None, Option(help="positional, or the tokenizer's own words.")]
+
+def _decoding_flags(
+    decoding: Annotated[str | None, Option(help="par, pnar or chained.")] = None,
+    segment: Annotated[int | None, Option(help="Tokens written for each prompt.")] = None,
+    window: Annotated[int | None, Option(help="Tokens shown before a segment.")] = None,
+    temperature: Annotated[float | None, Option(help="Higher gives more varied pictures.")] = None,
+    spelling: Annotated[str | None, Option(help="positional, or the tokenizer's own words.")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Only its signature is used."""
 
 
 @commands.command()
 @with_model_flags
+@with_group("how", _decoding_flags)
 def draw(
     flags: ModelFlags,
+    how: dict[str, Any],
     text: Annotated[str, Argument(help='A label, or a description of one: "the digit after six".')],
     examples: Annotated[Path, Option(help="A folder of class folders, or a table with image and label.")],
     out: Annotated[Path, Option(help="Several drawings are numbered.")] = Path("drawing.png"),
@@ -40,12 +48,6 @@ def draw(
     n: Annotated[int, Option("-n", "--n", min=1, help="How many drawings.")] = 1,
     all_labels: Annotated[bool, Option("--all-labels", help="Show every label's examples in one prompt.")] = False,
     max_examples: Annotated[int | None, Option(help="Examples in the prompt.")] = None,
-    decoding: Decoding = None,
-    segment: Segment = None,
-    window: Window = None,
-    temperature: Temperature = None,
-    spelling: Spelling = None,
-    seed: Seed = 0,
     show_prompt: ShowPrompt = False,
     as_json: AsJson = False,
 ) -> None:
@@ -53,38 +55,28 @@ def draw(
     from wordsight.media.output import check_format
 
     check_format(out)
-    options = given(
-        decoding=decoding,
-        segment=segment,
-        window=window,
-        temperature=temperature,
-        spelling=spelling,
-        max_examples=max_examples,
-    )
     for path in numbered(out, n):
         refuse_overwrite(path, *_example_files(examples))
     with open_agent(flags) as agent:
-        drawings = agent.draw(text, examples, tokenizer, n, seed, all_labels=all_labels, **options)
+        drawings = agent.draw(
+            text, examples, tokenizer, n, all_labels=all_labels, **how, **given(max_examples=max_examples)
+        )
     for path, drawing in zip(numbered(out, n), drawings, strict=True):
         _save(drawing, text, path, as_json, show_prompt)
 
 
 @commands.command()
 @with_model_flags
+@with_group("how", _decoding_flags)
 def restore(
     flags: ModelFlags,
+    how: dict[str, Any],
     picture: Annotated[Path, Argument(help="The damaged picture; for --damage tokens, also a .txt file of codes.")],
     examples: Annotated[Path, Option(help="Other, clean pictures: a folder, or a table with image.")],
     out: Annotated[Path, Option(help="Where the result goes.")] = Path("restored.png"),
     damage: Annotated[str | None, Option(help="noise (the default), blur, mask, shift, rotation or tokens.")] = None,
     mask: Annotated[Path | None, Option(help="White marks what is missing. Implies --damage mask.")] = None,
     tokenizer: TokenizerName = "photos",
-    decoding: Decoding = None,
-    segment: Segment = None,
-    window: Window = None,
-    temperature: Temperature = None,
-    spelling: Spelling = None,
-    seed: Seed = 0,
     show_prompt: ShowPrompt = False,
     as_json: AsJson = False,
 ) -> None:
@@ -94,12 +86,9 @@ def restore(
 
     check_format(out)
     refuse_overwrite(out, picture, mask, *_example_files(examples))
-    options = given(
-        decoding=decoding, segment=segment, window=window, temperature=temperature, spelling=spelling, seed=seed
-    )
     media = read_codes(picture, tokenizer, edited=True)[0] if picture.suffix.lower() == ".txt" else picture
     with open_agent(flags) as agent:
-        result = agent.restore(media, examples, damage or ("mask" if mask else "noise"), mask, tokenizer, **options)
+        result = agent.restore(media, examples, damage or ("mask" if mask else "noise"), mask, tokenizer, **how)
     _save(result, str(picture), out, as_json, show_prompt)
 
 
