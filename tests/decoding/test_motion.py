@@ -25,13 +25,29 @@ def test_a_clip_has_21_words_of_both_kinds(agent):
     assert not agent.words(blinking(None)).places
 
 
-@pytest.mark.parametrize("method", ["match", "llm"])
-def test_motion_tells_apart_clips_that_look_the_same(agent, method):
+def test_motion_tells_apart_clips_that_look_the_same(agent):
     examples = {name: [blinking(corner)] for name, corner in (("dax", "top left"), ("wug", "bottom right"))}
     queries = [blinking("top left", 1), blinking("bottom right", 1)]
-    assert [result.label for result in agent.classify(queries, examples, method=method)] == ["dax", "wug"]
+    assert [result.label for result in agent.classify(queries, examples, method="match")] == ["dax", "wug"]
+    prompt = agent.classify(queries[0], examples).prompt
+    assert "motion: bottom + right -> wug" in prompt
+    assert prompt.endswith("motion: top + left ->")
     first, second = Agent(motion="none").classify(queries, examples, method="match")
     assert first.probabilities == second.probabilities
+
+
+def test_motion_that_says_nothing_about_the_labels_is_ignored(agent):
+    def clip(shade, corner):
+        return blinking(corner) * np.array(shade, np.uint8)
+
+    red, blue = (1, 0, 0), (0, 0, 1)
+    examples = {
+        "dax": [clip(red, "top left"), clip(red, "top right")],
+        "wug": [clip(blue, "bottom left"), clip(blue, "top left")],
+    }
+    query = clip(red, "bottom left")
+    found, blind = (each.classify(query, examples, method="match") for each in (agent, Agent(motion="none")))
+    assert (found.label, found.probabilities) == ("dax", blind.probabilities)
 
 
 @pytest.mark.parametrize("key_every", [25, 5000])

@@ -31,9 +31,14 @@ def test_checkpoint_and_its_training_state(cli, tmp_path):
 
 
 def test_codes():
-    for name in ("digits", "bsq"):
+    for name in ("digits", "bsq", "cat"):
         codes, tokenizer = read_codes(HERE / f"{name}.txt")
         assert psnr(tokenizer.decode(codes), Image.open(HERE / "square.png")) > 15
+
+
+def test_codes_of_a_clip():
+    codes, tokenizer = read_codes(HERE / "sweet.txt")
+    assert psnr(np.array(tokenizer.decode(codes)), moving_square(6)) > 15
 
 
 def test_compressed_file():

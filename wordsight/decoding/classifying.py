@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_softmax, logsumexp
 
 from wordsight.decoding.models import Models
-from wordsight.decoding.prototypes import Prototypes
+from wordsight.decoding.prototypes import Prototypes, held_out_fit
 from wordsight.decoding.results import Classification
 from wordsight.errors import UsageError, require_choice, require_range
 from wordsight.media.examples import Example, checked_text
@@ -25,6 +25,7 @@ MAX_LABELS = 10_000
 _LIKENESS_SCALE, _EVEN_LIKENESS = 20, 0.28  # from a cosine to log-odds
 _NAME_WEIGHT = 0.7
 _LLM_REACH = 6  # the LLM's say against a label is capped, since it can be very sure and wrong
+_MOTION_WEIGHTS = (1, 0.5, 0.25, 0)  # beside appearance; the first holds with one example a label
 _CONTENT_FREE = ("N/A",)
 _PICTURE_WORDS = 5
 
@@ -72,8 +73,8 @@ class Classifier:
         self._counts = np.array([len(members) for members in self._members])
         # Names and the LLM count for less as examples are added, since matching gains more from them.
         self._shots = float(np.median(self._counts[self._counts > 0])) if examples else 1
-        self._are_clips = all(sight.motion for sight in self._seen)
         if examples:
+            self._motion_weight = self._best_motion_weight()
             self._prototypes = Prototypes(self._signatures(self._seen), self._members)
 
     def answer(self, sight: Sight) -> Classification:
@@ -121,7 +122,16 @@ class Classifier:
         return scores
 
     def _signatures(self, seen: Sequence[Sight]) -> np.ndarray:
-        return signatures(self._models.eye, seen, self._shots, self._are_clips)
+        return signatures(self._models.eye, seen, self._shots, self._motion_weight)
+
+    def _best_motion_weight(self) -> float:
+        """Where things move tells much if clips are framed alike, and misleads if not. The examples show which."""
+
+        def fit(weight: float) -> float:
+            vectors = signatures(self._models.eye, self._seen, self._shots, weight)
+            return held_out_fit(vectors, self._members, _LIKENESS_SCALE)
+
+        return max(_MOTION_WEIGHTS, key=fit) if all(sight.motion for sight in self._seen) else 0
 
     def _budget(self, sight: Sight) -> int:
         return sight.budget(self._options.budget, _PICTURE_WORDS)

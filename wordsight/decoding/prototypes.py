@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import log_softmax
 
 from wordsight.tokenizers.eyes.base import unit
 
@@ -31,3 +32,15 @@ class Prototypes:
 
     def _whitened(self, signatures: np.ndarray) -> np.ndarray:
         return unit(signatures - (signatures @ self._axes.T * self._damping) @ self._axes)
+
+
+def held_out_fit(signatures: np.ndarray, members: Sequence[Sequence[int]], scale: float) -> float:
+    """The log-probability of the examples' own classes, each when left out. A class's only example doesn't count."""
+    groups = [signatures[list(indices)] for indices in members if indices]
+    means, fit = unit(np.stack([group.sum(0) for group in groups])), 0.0
+    for own, group in enumerate(groups):
+        if len(group) > 1:
+            cosines = group @ means.T
+            cosines[:, own] = (group * unit(group.sum(0) - group)).sum(1)
+            fit += log_softmax(scale * cosines, axis=1)[:, own].sum()
+    return fit

@@ -11,7 +11,6 @@ from wordsight.tokenizers.words import Words, ranked_words
 
 CLIP_WORDS = 21
 _MOTION_SHARE = 1 / 3  # of a clip's words, at most
-_MOTION_WEIGHT = 1  # in a signature, beside appearance
 
 
 @dataclass(frozen=True)
@@ -41,10 +40,10 @@ class Sight:
         )
 
 
-def signatures(eye: Eye, seen: Sequence[Sight], shots: float = 1, with_motion: bool = False) -> np.ndarray:
+def signatures(eye: Eye, seen: Sequence[Sight], shots: float = 1, motion_weight: float = 0) -> np.ndarray:
     """One unit vector for each picture or clip."""
     looks = eye.signature(np.stack([sight.features.mean(axis=0) for sight in seen]), shots)
-    if not with_motion:
+    if not motion_weight:
         return looks
     moves = np.stack([sight.motion.signature() if sight.motion else np.zeros(SIGNATURE_SIDE**2) for sight in seen])
-    return unit(np.concatenate([looks, _MOTION_WEIGHT * moves], axis=-1))
+    return unit(np.concatenate([looks, motion_weight * moves], axis=-1))
