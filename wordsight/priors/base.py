@@ -14,6 +14,7 @@ from wordsight.settings import Settings, parse_settings
 from wordsight.tokenizers.base import Tokenizer, in_groups
 from wordsight.tokenizers.catalog import load_tokenizer
 
+MAX_TOKENS = 2**16
 _AT_ONCE = 32
 _PLAUSIBLE = 3  # in nats below the likeliest code
 
@@ -22,7 +23,7 @@ class PriorConfig(Settings):
     tokenizer: str  # a shipped name or a checkpoint folder
     # Training fills in the rest from the tokenizer.
     tokenizer_identity: str = ""
-    tokens: PositiveInt = 1
+    tokens: int = Field(1, ge=1, le=MAX_TOKENS)
     codebook_size: PositiveInt = 2
     latent: PositiveInt = 1
 

@@ -4,10 +4,10 @@ import math
 
 import torch
 import torch.nn.functional as F
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt
 from torch import nn
 
-from wordsight.priors.base import Generator, GeneratorConfig, Sampling, gumbel, steered
+from wordsight.priors.base import MAX_TOKENS, Generator, GeneratorConfig, Sampling, gumbel, steered
 from wordsight.tokenizers.blocks import Memory, Transformer, causal_mask
 
 _NEIGHBOURS = 4
@@ -15,7 +15,7 @@ _NEIGHBOURS = 4
 
 class ClipGeneratorConfig(GeneratorConfig):
     # Training fills these in from the tokenizer.
-    motion_tokens: PositiveInt = 1
+    motion_tokens: int = Field(1, ge=1, le=MAX_TOKENS)
     first_motion_code: NonNegativeInt = 0
 
 

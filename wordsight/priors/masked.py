@@ -5,7 +5,7 @@ from typing import Self
 
 import torch
 import torch.nn.functional as F
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, model_validator
 from torch import nn
 
 from wordsight.priors.base import Generator, GeneratorConfig, Sampling, gumbel
@@ -17,7 +17,7 @@ HIDDEN = -1
 
 class MaskedConfig(GeneratorConfig):
     group: int = Field(6, ge=1, le=14)  # bits in a sub-token; 2^18 logits for a whole token would be far too slow
-    steps: PositiveInt = 16
+    steps: int = Field(16, ge=1, le=1000)
 
     @model_validator(mode="after")
     def _check_groups(self) -> Self:
