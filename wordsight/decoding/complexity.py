@@ -21,11 +21,6 @@ WORD_BUDGETS = (1, 5, 21)  # the pyramid, to each of its depths
 _DIGITS = tuple("123456789")
 _SEEN = 0.25  # the eye's score from which a face or text is taken to be there
 _QUICK_CAPTION = CaptionOptions(budget=5, max_examples=3, samples=1)
-# LLMs use the scale differently, so each one's scores for these two mark the steps between three levels.
-_LANDMARKS = (
-    Description("A cup on a plain table", faces=False, text=False),
-    Description("A man and a woman walk past a red house", faces=True, text=False),
-)
 
 
 class Scorer:
@@ -63,7 +58,9 @@ class Scorer:
 
     @cached_property
     def thresholds(self) -> list[float]:
-        return sorted(self.of_description(landmark).score for landmark in _LANDMARKS)
+        """LLMs use the scale differently, so each one's scores for some everyday captions are cut into thirds."""
+        captions = [Description.of_text(row["caption"]) for row in builtin_examples("captions")[::4]]
+        return list(np.quantile([self.of_description(caption).score for caption in captions], [1 / 3, 2 / 3]))
 
     @cached_property
     def _captioner(self) -> Captioner:
