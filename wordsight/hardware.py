@@ -1,7 +1,10 @@
 """Where models run."""
 
 import os
-from typing import TYPE_CHECKING
+import threading
+from contextlib import ExitStack
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import torch
@@ -22,3 +25,34 @@ def cpu_threads() -> int:
     if (chosen := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
         return max(1, int(chosen))
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _SerialBlas:
+    """Holds NumPy to one thread while anyone is inside.
+
+    Its other threads spin long after each small product, on the cores that the LLM needs, which halves the speed.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._limit, self._users = threading.Lock(), ExitStack(), 0
+
+    @cached_property
+    def _pools(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                self._limit.enter_context(self._pools.limit(limits=1))
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+serial_blas = _SerialBlas()

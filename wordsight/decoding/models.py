@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from wordsight.hardware import serial_blas
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions, open_engine
 from wordsight.llm.parallel import in_parallel
@@ -66,8 +67,9 @@ class Models:
 
     def each(self, answer: Callable[[T], R], queries: Sequence[T]) -> list[R]:
         """The first query goes alone, to put the shared prefix into the cache. A server gets the rest together."""
-        first = [answer(query) for query in queries[:1]]
-        return first + in_parallel(answer, queries[1:], self._engine.parallel if self._engine else 1)
+        with serial_blas:
+            first = [answer(query) for query in queries[:1]]
+            return first + in_parallel(answer, queries[1:], self._engine.parallel if self._engine else 1)
 
     def close(self) -> None:
         if self._engine:
