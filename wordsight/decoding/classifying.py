@@ -26,6 +26,7 @@ _LIKENESS_SCALE, _EVEN_LIKENESS = 20, 0.28  # from a cosine to log-odds
 _NAME_WEIGHT = 0.7
 _LLM_REACH = 6  # the LLM's say against a label is capped, since it can be very sure and wrong
 _MOTION_WEIGHTS = (1, 0.5, 0.25, 0)  # beside appearance; the first holds with one example a label
+_MANY_SHOTS = 5  # from here on, the right label is nearly always among the three best matches
 _CONTENT_FREE = ("N/A",)
 _PICTURE_WORDS = 5
 
@@ -147,15 +148,16 @@ class Classifier:
 
     def _nearest_lines(self, sight: Sight, labels: list[int]) -> Sequence[Line]:
         """A prompt made for one query is read afresh, so it is kept to a third of the shared size."""
-        share = max(1, self._options.max_examples // 3 // len(labels))
+        share = max(1, self._options.max_examples // 3 // min(len(self.labels), self._options.shortlist))
         likeness = self._prototypes.to_examples(self._signatures([sight])[0]) if self._seen else np.zeros(0)
         members = {label: self._members[label] for label in labels}
         return self._lines({k: [own[i] for i in nearest_first(likeness[own], share)] for k, own in members.items()}, 1)
 
     def _shortlist(self, matched: np.ndarray, words: Sequence[str]) -> list[int]:
-        """The best matches; beyond the first five, only those with a real chance."""
+        """The best matches; beyond the first few, only those with a real chance."""
+        few = 3 if len(self.labels) > self._options.shortlist and self._shots >= _MANY_SHOTS else 5
         best = nearest_first(matched, self._options.shortlist)
-        best = [label for rank, label in enumerate(best) if rank < 5 or matched[label] > -5]
+        best = [label for rank, label in enumerate(best) if rank < few or matched[label] > -5]
         if len(bare := np.flatnonzero(self._counts == 0)) > self._options.shortlist and self._models.llm.exact:
             # The eye may know nothing of a name, so the LLM nominates two from all that have no example.
             names = tuple(self._names[label] for label in bare)
