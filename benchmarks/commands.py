@@ -49,7 +49,7 @@ def first_answer(scratch):
 
 
 def many_files(scratch):
-    """With `match`, unless WORDSIGHT_BENCH_METHOD says otherwise: the LLM would take half an hour more."""
+    """With `match`, unless WORDSIGHT_BENCH_METHOD says otherwise: the LLM would take a quarter of an hour more."""
     examples, method = classes(scratch, ["tiny-imagenet"], 5, 20), os.environ.get("WORDSIGHT_BENCH_METHOD", "match")
     pictures, runs = [path.read_bytes() for paths in examples.values() for path in paths], []
     table = table_of({label: paths[:5] for label, paths in examples.items()}, scratch)
