@@ -143,6 +143,10 @@ class Classifier:
         return sight.words(self._models.eye, count, objects_only=True).best_first()
 
     @cached_property
+    def _line_budget(self) -> int:
+        return max(map(self._budget, self._seen), default=self._options.budget or _PICTURE_WORDS)
+
+    @cached_property
     def _shared_lines(self) -> Sequence[Line]:
         return self._lines(dict(enumerate(self._members)), LINES_FOR_A_LABEL)
 
@@ -167,10 +171,7 @@ class Classifier:
         return sorted(set(best))
 
     def _lines(self, members: dict[int, list[int]], depth: int) -> Sequence[Line]:
-        eye, budget = (
-            self._models.eye,
-            max(map(self._budget, self._seen), default=self._options.budget or _PICTURE_WORDS),
-        )
+        eye, budget = self._models.eye, self._line_budget
         related, described = {}, {}
         for label, own in members.items():
             name = self._names[label]

@@ -13,7 +13,7 @@ from wordsight.decoding.models import Models
 from wordsight.decoding.results import Complexity
 from wordsight.llm.meter import tallied
 from wordsight.prompting.builtin import builtin_examples
-from wordsight.prompting.descriptions import FACE_WORDS, TEXT_WORDS, Description
+from wordsight.prompting.descriptions import Description
 from wordsight.tokenizers.cat.budgets import levels_for
 from wordsight.tokenizers.sight import Sight
 
@@ -26,15 +26,11 @@ _QUICK_CAPTION = CaptionOptions(budget=5, max_examples=3, samples=1)
 class Scorer:
     def __init__(self, models: Models) -> None:
         self._models = models
-        self._examples = [
-            asdict(Description.of_row(row)) | {"score": row["score"]} for row in builtin_examples("complexity")
-        ]
 
     def describe(self, sight: Sight, caption: str | None = None) -> Description:
         eye = self._models.eye
         seen = {word.lower() for word in compress(eye.lexicon, eye.score(sight.features).max(0) >= _SEEN)}
-        caption = caption or self._captioner.answer(sight).text
-        return Description(caption, bool(seen & FACE_WORDS), bool(seen & TEXT_WORDS))
+        return Description.of_words(caption or self._captioner.answer(sight).text, seen)
 
     def of_picture(self, sight: Sight, caption: str | None = None) -> Complexity:
         with tallied() as tally:
@@ -61,6 +57,10 @@ class Scorer:
         """LLMs use the scale differently, so each one's scores for some everyday captions are cut into thirds."""
         captions = [Description.of_text(row["caption"]) for row in builtin_examples("captions")[::4]]
         return list(np.quantile([self.of_description(caption).score for caption in captions], [1 / 3, 2 / 3]))
+
+    @cached_property
+    def _examples(self) -> list[dict[str, object]]:
+        return [asdict(Description.of_row(row)) | {"score": row["score"]} for row in builtin_examples("complexity")]
 
     @cached_property
     def _captioner(self) -> Captioner:

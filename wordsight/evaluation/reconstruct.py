@@ -51,7 +51,7 @@ class Reconstruction(Protocol):
         clip = np.array(frames)
         codes, made = tokenizer.encode(clip), {}
         for end in tokenizer.layer_ends:
-            source = tokenizer.encode(clip, end) if tokenizer.channels else codes
+            source = tokenizer.encode(clip, end) if tokenizer.channels and end < tokenizer.tokens else codes
             made[self._name(end)] = list(tokenizer.decode_frames(source, tokens=end))
         if len(frames) > 1:
             made["first frame repeated"] = [made[self._name(tokenizer.tokens)][0]] * len(frames)
@@ -61,8 +61,8 @@ class Reconstruction(Protocol):
         made["thumbnail of equal size"] = [resized(resized(frame, small), frame.size) for frame in frames]
         record = {
             "input": str(self._files[index]),
-            "PSNR": {method: psnr(np.array(clip), np.array(frames)) for method, clip in made.items()},
-            "SSIM": {method: np.mean(list(map(ssim, clip, frames))) for method, clip in made.items()},
+            "PSNR": {method: psnr(np.array(decoded), clip) for method, decoded in made.items()},
+            "SSIM": {method: np.mean(list(map(ssim, decoded, frames))) for method, decoded in made.items()},
             "codes": [] if tokenizer.channels else codes.values[: tokenizer.steps(tokenizer.window), 0].tolist(),
         }
         if semantic := getattr(tokenizer, "semantic_tokens", 0):
@@ -72,7 +72,7 @@ class Reconstruction(Protocol):
                 "eye's words": ranked_words(self.models.eye, sight.features, _EYE_TOP),
             }
         return record | thumbnails(
-            index, {"original": frames[-1], **{method: clip[-1] for method, clip in made.items()}}
+            index, {"original": frames[-1], **{method: decoded[-1] for method, decoded in made.items()}}
         )
 
     def report(self, records: Sequence[Record]) -> Report:

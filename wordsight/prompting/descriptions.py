@@ -24,8 +24,11 @@ class Description:
 
     @classmethod
     def of_text(cls, caption: str) -> Self:
-        said = set(words_in(caption))
-        return cls(caption, bool(said & FACE_WORDS), bool(said & TEXT_WORDS))
+        return cls.of_words(caption, set(words_in(caption)))
+
+    @classmethod
+    def of_words(cls, caption: str, words: set[str]) -> Self:
+        return cls(caption, bool(words & FACE_WORDS), bool(words & TEXT_WORDS))
 
     @classmethod
     def of_row(cls, row: dict[str, str]) -> Self:

@@ -43,10 +43,11 @@ def encode(
         save_media(attention_sheet(model, media), attention)
     with open_agent(flags, needs_llm=False) as agent:
         codes = agent.encode(media, model, text=text) if count == "auto" else model.encode(media, count)
+    written = format_codes(codes, model, tokenizer)
     if out:
-        write_file(out, format_codes(codes, model, tokenizer))
+        write_file(out, written)
     else:
-        say(format_codes(codes, model, tokenizer).rstrip("\n"))
+        say(written.rstrip("\n"))
 
 
 @commands.command()
