@@ -32,6 +32,9 @@ _LOGIT_STEP, _LOGIT_REACH = 32, 256  # logits are rounded to 1/32, within +-8
 
 class BitPriorConfig(PriorConfig):
     width: PositiveInt = 128
+    whole: bool = (
+        False  # a token's context crosses the borders of its square; training sets it for a seamless tokenizer
+    )
 
 
 class BitPrior(Prior):
@@ -47,53 +50,69 @@ class BitPrior(Prior):
         self.from_bit = nn.Parameter(0.1 * torch.randn(self.bits, width))
         self.to_bit = nn.Parameter(0.02 * torch.randn(self.bits, width))
 
-    def loss(self, codes: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
-        """Coded bits for each raw bit of the first of (batch, 3, tokens) codes, which run back in time."""
-        grid = self.grid
-        signs = ((2.0 * to_bits(codes, self.bits) - 1) * present[..., None, None]).unflatten(2, (grid, grid))
-        padded = F.pad(signs, (0, 0, *[_MARGIN] * 4))
+    def loss(self, codes: torch.Tensor) -> torch.Tensor:
+        """Coded bits for each raw bit of the first of (batch, 3, rows, columns) codes, which run back in time.
+
+        A code of -1 is absent.
+        """
+        signs = (2.0 * to_bits(codes, self.bits) - 1) * (codes >= 0)[..., None]
+        padded, (rows, columns) = F.pad(signs, (0, 0, *[_MARGIN] * 4)), signs.shape[2:4]
         context = torch.cat(
-            [padded[:, t, _MARGIN + y :][:, :grid, _MARGIN + x :][:, :, :grid] for t, y, x in CONTEXT], -1
+            [padded[:, t, _MARGIN + y :][:, :rows, _MARGIN + x :][:, :, :columns] for t, y, x in CONTEXT], -1
         )
-        before = torch.ones(self.bits, self.bits, device=codes.device).tril(-1)[..., None] * self.from_bit
+        before = torch.ones(self.bits, self.bits, device=signs.device).tril(-1)[..., None] * self.from_bit
         hidden = self.second(self.first(context).relu())[..., None, :] + torch.einsum(
             "...j,ijw->...iw", signs[:, 0], before
         )
         logits = (hidden.relu() * self.to_bit).sum(-1) + self.direct(context)
-        return F.softplus(-logits.float() * signs[:, 0]).mean() / math.log(2)
+        is_present = signs[:, 0] != 0
+        return (F.softplus(-logits.float() * signs[:, 0]) * is_present).sum() / is_present.sum() / math.log(2)
 
 
 class ExactPredictor:
     """Walks a clip's bits in coding order. Every value is a whole number below 2^53, so float64 sums are exact."""
 
-    def __init__(self, prior: BitPrior, tiles: int) -> None:
-        self._bits, self._grid = prior.bits, prior.grid
+    def __init__(self, prior: BitPrior, tiling: tuple[int, int]) -> None:
+        self._bits, (columns, rows), grid = prior.bits, tiling, prior.grid
         self._weights = {
             name: (tensor.half().cpu().double() * _ONE).round().numpy() for name, tensor in prior.state_dict().items()
         }
-        side = prior.grid + 2 * _MARGIN
-        self._signs = np.zeros((1 + HISTORY, side, side, tiles, prior.bits), np.int8)
+        self._shape = (rows * columns, grid**2)
+        # Where each code lies. Context never leaves a sheet, which is one square or the whole frame.
+        tile, token = np.indices(self._shape).reshape(2, -1)
+        if prior.config.whole:
+            sheet, row, column = 0 * tile, tile // columns * grid + token // grid, tile % columns * grid + token % grid
+            turn = 2 * row + column  # no code of such a diagonal is in another's context
+        else:
+            sheet, row, column, turn = tile, token // grid, token % grid, token
+        order = np.argsort(turn, kind="stable")
+        self._waves = np.split(order, np.flatnonzero(np.diff(turn[order])) + 1)
+        self._cells = np.stack([sheet, row + _MARGIN, column + _MARGIN])
+        self._signs = np.zeros(
+            (1 + HISTORY, *(np.add(self._cells.max(1), (1, 1 + _MARGIN, 1 + _MARGIN))), prior.bits), np.int8
+        )
 
-    def frame(self, exchange: Callable[[int, int, np.ndarray], np.ndarray]) -> np.ndarray:
-        """The next frame's (tiles, tokens) codes. `exchange(token, bit, chances of a 1)` gives each tile's bit."""
+    def frame(self, exchange: Callable[[np.ndarray, int, np.ndarray], np.ndarray]) -> np.ndarray:
+        """The next frame's (tiles, tokens) codes. `exchange(flat places, bit, chances of a 1)` gives those bits."""
         weights = self._weights
         signs = self._signs = np.roll(self._signs, 1, axis=0)
         signs[0] = 0
-        codes = np.zeros((signs.shape[3], self._grid**2), np.int64)
-        for token in range(self._grid**2):
-            row, column = (_MARGIN + place for place in divmod(token, self._grid))
-            context = np.concatenate([signs[t, row + y, column + x] for t, y, x in CONTEXT], -1, dtype=np.float64)
+        codes = np.zeros(math.prod(self._shape), np.int64)
+        for places in self._waves:
+            sheet, row, column = self._cells[:, places]
+            around = [signs[t, sheet, row + y, column + x] for t, y, x in CONTEXT]
+            context = np.concatenate(around, -1, dtype=np.float64)
             first = np.maximum(context @ weights["first.weight"].T + weights["first.bias"], 0)
             hidden = np.floor(first @ weights["second.weight"].T / _ONE) + weights["second.bias"]
             direct = (context @ weights["direct.weight"].T + weights["direct.bias"]) * _ONE
             for bit in range(self._bits):
                 logits = np.maximum(hidden, 0) @ weights["to_bit"][bit] + direct[:, bit]
                 steps = np.rint(logits * (_LOGIT_STEP / _ONE**2)).clip(-_LOGIT_REACH, _LOGIT_REACH).astype(int)
-                ones = exchange(token, bit, _chances()[steps + _LOGIT_REACH])
-                codes[:, token] |= ones.astype(np.int64) << bit
-                signs[0, row, column, :, bit] = sign = 2 * ones - 1
+                ones = exchange(places, bit, _chances()[steps + _LOGIT_REACH])
+                codes[places] |= ones.astype(np.int64) << bit
+                signs[0, sheet, row, column, bit] = sign = 2 * ones - 1
                 hidden += sign[:, None] * weights["from_bit"][bit]
-        return codes
+        return codes.reshape(self._shape)
 
 
 @cache

@@ -121,7 +121,7 @@ class Codec:
             yield from chunk
 
     def _predictor(self, size: tuple[int, int]) -> ExactPredictor:
-        return ExactPredictor(self.prior, int(np.prod(self.tokenizer.tiling(size))))
+        return ExactPredictor(self.prior, self.tokenizer.tiling(size))
 
 
 def _read_durations(file: BinaryIO, end: int, name: str) -> tuple[np.ndarray, int]:
@@ -148,8 +148,8 @@ def _timed(frames: Iterable[Image.Image], durations: np.ndarray, name: str) -> I
 def _encode(rows: Iterable[np.ndarray], predictor: ExactPredictor) -> np.ndarray:
     encoder = constriction.stream.queue.RangeEncoder()
 
-    def write(token: int, bit: int, chances: np.ndarray) -> np.ndarray:
-        ones = (row[:, token] >> bit & 1).astype(np.int32)
+    def write(places: np.ndarray, bit: int, chances: np.ndarray) -> np.ndarray:
+        ones = (row.ravel()[places] >> bit & 1).astype(np.int32)
         encoder.encode(ones, _BIT, chances)
         return ones
 
@@ -160,7 +160,7 @@ def _encode(rows: Iterable[np.ndarray], predictor: ExactPredictor) -> np.ndarray
 
 def _decode(words: np.ndarray, count: int, predictor: ExactPredictor) -> list[np.ndarray]:
     decoder = constriction.stream.queue.RangeDecoder(words)
-    return [predictor.frame(lambda token, bit, chances: decoder.decode(_BIT, chances)) for _ in range(count)]
+    return [predictor.frame(lambda places, bit, chances: decoder.decode(_BIT, chances)) for _ in range(count)]
 
 
 def _is_allowed(size: tuple[int, int]) -> bool:

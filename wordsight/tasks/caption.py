@@ -54,8 +54,16 @@ class Captioner:
         self._example_words = lru_cache(4096)(self._describe_example)
 
     def answer(self, scene: Scene) -> Answer:
+        judge, words = self.judge(scene), self.describe(scene)
+        prompt, drafts = self.drafts(judge, words)
+        if self._models.trusted:
+            return Answer(max(drafts, key=judge.fit), words, prompt)
+        # A small LLM often writes worse than the examples that it was shown, so they compete with it.
+        return Answer(self.best_supported(judge, [*drafts, *self.example_captions(judge)]), words, prompt)
+
+    def drafts(self, judge: CaptionJudge, words: Words) -> tuple[str, list[str]]:
+        """The prompt, and what the LLM writes after it."""
         models, options, trusted = self._models, self._options, self._models.trusted
-        judge, words = self.judge(scene), self._describe(scene)
         chosen = judge.neighbours[: options.max_examples]
         # A trusted LLM gets the same examples each time where it can, as a prefix to reuse.
         if trusted and (not self._pictures or len(self._pictures) <= options.max_examples):
@@ -72,7 +80,7 @@ class Captioner:
         )
         if not (drafts := list(filter(None, drafts))):
             raise LLMError("The LLM wrote no caption. Check the template, or try another model.")
-        return Answer(max(drafts, key=judge.fit) if trusted else self.best_supported(judge, drafts), words, prompt)
+        return prompt, drafts
 
     def judge(self, scene: Scene) -> CaptionJudge:
         embedding = embeddings(self._models.eye, [scene.features])[0]
@@ -111,7 +119,7 @@ class Captioner:
     def _shown(words: Words, caption: str) -> dict[str, Any]:
         return {"words": words, "description": words.description, "caption": caption}
 
-    def _describe(self, scene: Scene, is_example: bool = False) -> Words:
+    def describe(self, scene: Scene, is_example: bool = False) -> Words:
         trusted = self._models.trusted
         budget = scene.features.budget(self._options.budget, _PICTURE_WORDS[trusted and not is_example])
         return describe(scene, budget, with_scores=trusted, with_places=trusted)
@@ -121,4 +129,4 @@ class Captioner:
             return written_words(builtin_examples("captions")[index], self._options.budget)
         with reading_examples():
             scene = self._models.extractor.scene(self._pictures[index][0].media, self._seen[index])
-        return self._describe(scene, is_example=True)
+        return self.describe(scene, is_example=True)

@@ -153,6 +153,11 @@ class Tokenizer(StoredModel):
             pixels = self._in_batches(self.clip_to_pixels, torch.tensor(np.stack(window, 1)))
             yield from (self.join(squares, size) for squares in pixels.unbind(1))
 
+    def round_trip(self, pixels: torch.Tensor, tokens: int) -> tuple[torch.Tensor, torch.Tensor]:
+        """Of (batch, frames, 3, side, side) as training reads it: the (squares, steps, tokens) codes, and pixels."""
+        codes = self.encoder_for(tokens)(pixels)
+        return codes, self.clip_to_pixels(self._on_device(codes))
+
     def square_codes(self, values: np.ndarray) -> Codes:
         return Codes(values[None, None], (self.side, self.side), self.identity, self.vocabulary)
 
@@ -214,8 +219,10 @@ class Tokenizer(StoredModel):
     @torch.no_grad()
     def _in_batches(self, network: Callable[[torch.Tensor], torch.Tensor], clips: torch.Tensor) -> torch.Tensor:
         size = max(1, _PIXELS_AT_ONCE // self.side**2 // clips.shape[1])
-        clips = clips.float() if clips.is_floating_point() else clips
-        return torch.cat([network(part.to(self.device)).cpu() for part in clips.split(size)])
+        return torch.cat([network(self._on_device(part)).cpu() for part in clips.split(size)])
+
+    def _on_device(self, values: torch.Tensor) -> torch.Tensor:
+        return (values.float() if values.is_floating_point() else values).to(self.device)
 
 
 def in_groups(items: Iterable[T], size: int) -> Iterator[list[T]]:

@@ -16,6 +16,10 @@ _KINDS = {
     "scalable-pyramid": "wordsight.tokenizers.spae.scalable:ScalablePyramid",
     "sweet": "wordsight.tokenizers.sweet.model:SweetTokenizer",
     "cat": "wordsight.tokenizers.cat.model:CatTokenizer",
+    "seamless-bsq": "wordsight.tokenizers.bsq.seamless:SeamlessBsq",
+    "seamless-qg-vae": "wordsight.tokenizers.qgvae.seamless:SeamlessQgVae",
+    "seamless-sweet": "wordsight.tokenizers.sweet.seamless:SeamlessSweet",
+    "seamless-cat": "wordsight.tokenizers.cat.seamless:SeamlessCat",
 }
 
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import count
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import torch
 from PIL import Image, ImageOps
-from pydantic import Field
+from pydantic import Field, model_validator
 from torch.utils.data import DataLoader, Dataset, default_collate
 
 from wordsight.errors import MediaError, WordsightError
@@ -96,6 +97,13 @@ class Grouped(Samples):
 class Augmentation(Settings):
     flip: bool = True
     min_crop: float = Field(default=1, gt=0, le=1)  # the smallest share of each side that a random crop keeps
+    max_crop: float = Field(default=1, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _check_crops(self) -> Self:
+        if self.min_crop > self.max_crop:
+            raise ValueError("min_crop must not exceed max_crop")
+        return self
 
 
 class PictureSamples(Samples):
@@ -118,7 +126,7 @@ def augmented(
     frames: Sequence[Image.Image], side: int, augmentation: Augmentation, random: np.random.Generator
 ) -> torch.Tensor:
     """The same random crop and flip for every frame."""
-    share = random.uniform(augmentation.min_crop, 1)
+    share = random.uniform(augmentation.min_crop, augmentation.max_crop)
     left, top = random.uniform(0, 1 - share, 2)
     box = np.array([left, top, min(1, left + share), min(1, top + share)]) * (frames[0].size * 2)
     frames = [frame.resize((side, side), Image.Resampling.BICUBIC, tuple(box)) for frame in frames]

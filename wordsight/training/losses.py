@@ -17,10 +17,19 @@ from wordsight.training.lpips import load_lpips, weights_file
 from wordsight.training.recipe import Losses
 
 log = logging.getLogger(__name__)
+_SMALL_ERROR = 0.01  # 26 dB; below it, log-l2 is much like l2
+
+
+def _log_squared_error(made: torch.Tensor, real: torch.Tensor) -> torch.Tensor:
+    """Each picture counts as in a mean of PSNRs, so that the hardest ones don't drown the rest."""
+    return _SMALL_ERROR * ((made - real).square().mean((1, 2, 3)) / _SMALL_ERROR).log1p().mean()
+
+
+_PIXEL_LOSSES: dict[str, Any] = {"l2": F.mse_loss, "l1": F.l1_loss, "log-l2": _log_squared_error}
 
 
 class AppearanceOptions(Augmentation):
-    pixel: Literal["l2", "l1"] = "l2"
+    pixel: Literal["l2", "l1", "log-l2"] = "l2"
     perceptual: NonNegativeFloat = 0
     perceptual_network: Literal["eye", "lpips"] = "eye"
     lpips_backbone: Literal["alex", "vgg"] = "alex"
@@ -45,7 +54,7 @@ class AppearanceLoss(nn.Module):
 
     def forward(self, made: torch.Tensor, real: torch.Tensor, progress: float) -> Losses:
         made = made.float()
-        losses = {"pixel": (F.mse_loss if self.options.pixel == "l2" else F.l1_loss)(made, real)}
+        losses = {"pixel": _PIXEL_LOSSES[self.options.pixel](made, real)}
         if self._perceptual:
             losses["perceptual"] = self.options.perceptual * self._perceptual(made, real)
         if self._features:

@@ -21,6 +21,10 @@ _RECIPES = {
     "vq-vae": "autoencoders:AutoencoderRecipe",
     "sweet": "sweet:SweetRecipe",
     "cat": "cat:CatRecipe",
+    "seamless-bsq": "autoencoders:SeamlessBsqRecipe",
+    "seamless-qg-vae": "autoencoders:SeamlessQgRecipe",
+    "seamless-sweet": "seamless_sweet:SeamlessSweetRecipe",
+    "seamless-cat": "cat:SeamlessCatRecipe",
     "bit-prior": "bitprior:BitPriorRecipe",
     "masked": "generators:MaskedRecipe",
     "autoregressive": "generators:AutoregressiveRecipe",
@@ -40,6 +44,7 @@ class Schedule(Settings):
     steps: PositiveInt | None = None
     minutes: PositiveFloat | None = None  # with both, whichever ends first
     batch: PositiveInt | tuple[PositiveInt, ...] = 32  # for each process; or one for each of the recipe's stages
+    optimizer: Literal["adamw", "muon"] = "adamw"  # muon takes the linear and convolutional layers, AdamW the rest
     learning_rate: PositiveFloat = 1e-3
     warmup: float = Field(0.03, ge=0, lt=1)  # as a share of the run
     decay: Literal["cosine", "cosine in each stage", "none"] = "cosine"

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import torch
 from PIL import Image
+from pydantic import PositiveInt
 from torch import nn
 
 from wordsight.checkpoints import StoredModel
@@ -25,6 +26,16 @@ Losses = dict[str, torch.Tensor]
 class Moment:
     step: int
     progress: float  # from 0 to 1 over the run
+
+
+class RegionOptions(Settings):
+    """For a seamless tokenizer, which must meet the borders between its squares in training."""
+
+    squares: PositiveInt = 2  # across each crop
+
+
+def training_side(model: Tokenizer, options: Settings) -> int:
+    return model.side * (options.squares if isinstance(options, RegionOptions) else 1)
 
 
 def stage_at(shares: Sequence[float], progress: float) -> tuple[int, float, float]:
@@ -64,9 +75,6 @@ class Recipe(nn.Module):
 
 
 def reconstruction_sheet(model: Tokenizer, pixels: torch.Tensor) -> Image.Image:
-    rows, codes = {"original": pixels[:12]}, model.encode_squares(pixels[:12])
-    for end in model.layer_ends:
-        is_own_encoding = model.channels and end < model.tokens
-        shown = model.encode_squares(pixels[:12], end) if is_own_encoding else codes[:, :end]
-        rows[f"{end} tokens"] = model.decode_squares(shown)
+    rows = {"original": pixels[:12]}
+    rows |= {f"{end} tokens": model.round_trip(pixels[:12, None], end)[1][:, 0] for end in model.layer_ends}
     return contact_sheet([(title, to_pictures(row)) for title, row in rows.items()])

@@ -8,14 +8,13 @@ import numpy as np
 from wordsight.hardware import serial_blas
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
-from wordsight.media.pictures import read_picture
 from wordsight.media.sources import Media
 from wordsight.progress import tracked
 from wordsight.prompting.descriptions import Description
 from wordsight.storage import cache_folder
 from wordsight.tasks.complexity.scorer import Scorer
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.cat.budgets import jpeg_size
+from wordsight.tokenizers.cat.budgets import jpeg_score
 
 
 def picture_scores(llm: str, files: Sequence[Media], captions: Sequence[str | None]) -> np.ndarray:
@@ -32,8 +31,8 @@ def text_scores(llm: str, texts: Sequence[str]) -> np.ndarray:
         return np.array([Scorer(models).of_description(Description.of_text(text)).score for text in texts])
 
 
-def jpeg_scores(files: Sequence[Media], side: int) -> np.ndarray:
-    return np.array([jpeg_size(read_picture(file, side), side) for file in tracked(files, "Scoring")])
+def jpeg_scores(files: Sequence[Media], side: int, scorer: str) -> np.ndarray:
+    return np.array([jpeg_score(file, side, scorer) for file in tracked(files, "Scoring")])
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from wordsight.storage import digest, sole_writer
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.training.data import Batch, batches
 from wordsight.training.journal import Journal, note
+from wordsight.training.optimizers import build_optimizer
 from wordsight.training.plan import Plan, Schedule
 from wordsight.training.processes import one_process_first, open_accelerator
 from wordsight.training.recipe import Moment, Recipe, stage_at
@@ -74,14 +75,7 @@ class Trainer:
         recipe.to(accelerator.device)
         self.average: Any = AveragedModel(recipe.model, multi_avg_fn=self._blend).eval()
         self.weights = nn.ModuleDict({"recipe": recipe, "average": self.average})
-        trained = [weight for weight in recipe.parameters() if weight.requires_grad]
-        groups: list[dict[str, Any]] = [
-            {"params": [weight for weight in trained if weight.ndim > 1]},
-            {"params": [weight for weight in trained if weight.ndim <= 1], "weight_decay": 0},
-        ]
-        self.optimizer = torch.optim.AdamW(
-            groups, betas=plan.train.betas, weight_decay=plan.train.weight_decay, fused=True
-        )
+        self.optimizer = build_optimizer(recipe, plan.train)
         sizes, stages = plan.train.batch, len(recipe.stage_shares)
         self.batch_sizes = (sizes,) * stages if isinstance(sizes, int) else sizes
         if len(self.batch_sizes) != stages:

@@ -40,10 +40,9 @@ class Validation:
                 continue
             pixels = sample[str(self._samples.squares)].to(model.device)
             clip = pixels.reshape(1, -1, *pixels.shape[-3:])
-            codes = model.encoder_for(model.tokens)(clip)
-            made = model.clip_to_pixels(codes.to(model.device, torch.float32 if model.channels else None))
+            codes, made = model.round_trip(clip, model.tokens)
             qualities.append(10 * math.log10(4 / max(4e-10, float((made.clamp(-1, 1) - clip).square().mean()))))
-            rows.append(codes[0].cpu().numpy())
+            rows.append(codes.flatten(0, 1).cpu().numpy())
         if not rows:
             return {}
         figures = {self._name: float(np.mean(qualities))}

@@ -1,12 +1,11 @@
 """Encoding each picture with as many tokens as its complexity calls for."""
 
 from wordsight.errors import UsageError
-from wordsight.media.sampling import sample_frames
 from wordsight.media.sources import Media
 from wordsight.tasks.complexity.scorer import Scorer
 from wordsight.tasks.models import Models
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.cat.budgets import LEVELS, is_llm_scorer, jpeg_size, levels_for
+from wordsight.tokenizers.cat.budgets import LEVELS, is_llm_scorer, jpeg_score, levels_for
 
 
 class TokenChooser:
@@ -14,7 +13,7 @@ class TokenChooser:
 
     def __init__(self, models: Models, scorer: Scorer, tokenizer: Tokenizer) -> None:
         if len(tokenizer.layer_ends) < LEVELS:
-            raise UsageError("This tokenizer has too few sizes to choose among. Use cat, photos or qgvae.")
+            raise UsageError("This tokenizer has too few sizes to choose among. Use cat-2, photos or qgvae.")
         self._models, self._scorer, self._tokenizer = models, scorer, tokenizer
         self.sizes = tokenizer.layer_ends[-LEVELS:]
         self._fitted_for = getattr(tokenizer.config, "scorer", None)
@@ -28,7 +27,7 @@ class TokenChooser:
 
     def score(self, media: Media, caption: str | None = None) -> float:
         if not is_llm_scorer(self._fitted_for):
-            return jpeg_size(sample_frames(media, 1, self._tokenizer.side)[0], self._tokenizer.side)
+            return jpeg_score(media, self._tokenizer.side, self._fitted_for)
         return self._scorer.of_picture(self._models.extractor.extract([media])[0], caption).score
 
     def tokens(self, media: Media, caption: str | None = None) -> int:

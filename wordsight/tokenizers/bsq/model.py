@@ -93,5 +93,9 @@ class BsqVit(Autoencoder):
     def usage(self, codes: np.ndarray) -> dict[str, float]:
         if self.config.quantizer == "vq":
             return super().usage(codes)
-        ones = 100 * to_bits(torch.from_numpy(codes), self.config.bits).float().mean((0, 1))
-        return {"rarest bit %": float(ones.min()), "commonest bit %": float(ones.max())}
+        return bit_usage(codes, self.config.bits)
+
+
+def bit_usage(codes: np.ndarray, bits: int) -> dict[str, float]:
+    ones = 100 * to_bits(torch.from_numpy(codes), bits).float().mean((0, 1))
+    return {"rarest bit %": float(ones.min()), "commonest bit %": float(ones.max())}

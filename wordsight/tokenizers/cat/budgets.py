@@ -5,18 +5,32 @@ from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image
+from pydantic import PositiveFloat
 from scipy.special import entr
 
+from wordsight.media.clips import Frames
+from wordsight.media.sampling import sample_frames
+from wordsight.media.sources import Media
+from wordsight.settings import Settings
 from wordsight.tokenizers.pixels import resized
 
 LEVELS = 3
+WHOLE_JPEG = "jpeg-whole"
 _CLOSE = 0.01  # a mean this near its target counts as on it
 _CUTS = 400
+_LONGEST_JPEG = 65_500
+
+
+class ScoredConfig(Settings):
+    """Training fills in the thresholds, above which a picture gets the next larger latent, and what they aim at."""
+
+    thresholds: tuple[float, float] = (4, 7)
+    mean_tokens: PositiveFloat | None = None
+    scorer: str = "embedded"  # the LLM whose scores those are; or jpeg or jpeg-whole; or none, for one fixed ratio
 
 
 def is_llm_scorer(scorer: str | None) -> bool:
-    """The others are JPEG size, and none for a model with one fixed ratio."""
-    return scorer not in ("jpeg", "none")
+    return scorer not in ("jpeg", WHOLE_JPEG, "none")
 
 
 def levels_for(scores: Sequence[float] | np.ndarray, thresholds: Sequence[float]) -> np.ndarray:
@@ -41,8 +55,20 @@ def acceptable_levels(errors: np.ndarray, tolerance: float) -> np.ndarray:
     return (errors - errors.min(1, keepdims=True) < tolerance).argmax(1)
 
 
-def jpeg_size(picture: Image.Image, side: int) -> int:
-    """The baseline measure of complexity, which needs no LLM."""
+def jpeg_size(picture: Image.Image, side: int | None = None) -> int:
+    """The measure of complexity that needs no LLM."""
     file = io.BytesIO()
-    resized(picture, (side, side)).save(file, "JPEG", quality=75)
+    (resized(picture, (side, side)) if side else picture).save(file, "JPEG", quality=75)
     return file.tell()
+
+
+def jpeg_score(media: Media, side: int, scorer: str | None) -> float:
+    """Bytes for one square: the picture shrunk to it, or with `jpeg-whole` the mean of its squares at its own size."""
+    if scorer != WHOLE_JPEG:
+        return jpeg_size(sample_frames(media, 1, side)[0], side)
+    picture = next(iter(Frames(media)))
+    picture = picture.crop((0, 0, *(min(length, _LONGEST_JPEG) for length in picture.size)))
+    if max(picture.size) <= side:  # it is enlarged to fill its square
+        picture = resized(picture, (side, side))
+    header = jpeg_size(Image.new("RGB", (1, 1)))
+    return (jpeg_size(picture) - header) * side**2 / (picture.width * picture.height)

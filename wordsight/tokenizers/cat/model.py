@@ -10,17 +10,16 @@ import torch.nn.functional as F
 from diffusers.models.resnet import ResnetBlock2D
 from diffusers.models.unets.unet_2d_blocks import DownEncoderBlock2D, UNetMidBlock2D, UpDecoderBlock2D
 from einops import rearrange
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveInt, model_validator
 from torch import nn
 
-from wordsight.settings import Settings
 from wordsight.tokenizers.base import LATENT_DECIMALS, Tokenizer
-from wordsight.tokenizers.cat.budgets import LEVELS
+from wordsight.tokenizers.cat.budgets import LEVELS, ScoredConfig
 
 _SHORTCUT_GAIN = 2
 
 
-class CatConfig(Settings):
+class CatConfig(ScoredConfig):
     side: int = Field(64, ge=1, le=2048)
     patch: PositiveInt = 2  # pixels are folded into channels first; the paper has 1
     channels: tuple[PositiveInt, ...] = Field((16, 32, 48, 48), min_length=LEVELS + 1, max_length=10)
@@ -30,10 +29,6 @@ class CatConfig(Settings):
     latent: PositiveInt = 8
     shortcuts: bool = True  # a fixed cosine transform beside each half, so that a short run learns only the rest
     match_coarsest: bool = True  # the coarsest ratio gets channel-matching blocks too, though its widths already fit
-    # Training fills in the rest: the scores above which a picture gets the next larger latent, and what they aim at.
-    thresholds: tuple[float, float] = (4, 7)
-    mean_tokens: PositiveFloat | None = None
-    scorer: str = "embedded"  # the LLM whose scores those are; or jpeg; or none, for one fixed ratio
 
     @property
     def ratios(self) -> tuple[int, ...]:
@@ -102,7 +97,7 @@ class CatTokenizer(Tokenizer):
         self.up = blocks(UpDecoderBlock2D, widths[::-1], config.layers + 1, "add_upsample")
         self.to_image = head(widths[0], folded)
         for level, ratio in enumerate(config.ratios if config.shortcuts else ()):
-            self.register_buffer(f"waves_{level}", _waves(ratio, config.latent), persistent=False)
+            self.register_buffer(f"waves_{level}", cosine_filters(ratio, config.latent), persistent=False)
 
     def moments(self, pixels: torch.Tensor, level: int) -> tuple[torch.Tensor, torch.Tensor]:
         """The mean and the log-variance of the latents, each (batch, channels, rows, columns)."""
@@ -115,8 +110,7 @@ class CatTokenizer(Tokenizer):
             mean = mean + _SHORTCUT_GAIN / ratio**2 * F.conv2d(pixels, self.get_buffer(f"waves_{level}"), stride=ratio)
         return mean, (spread - 8).clamp(-30, 20)  # little noise at the start, when the means are still small
 
-    def render(self, latents: torch.Tensor) -> torch.Tensor:
-        level = self.layer_ends.index(latents[0, 0].numel())
+    def render(self, latents: torch.Tensor, level: int) -> torch.Tensor:
         features = self.from_middle[level](self.decoder_middle(self.from_latent(latents)), None)
         for block in self.up[level:]:
             features = block(features)
@@ -135,7 +129,8 @@ class CatTokenizer(Tokenizer):
         return encode
 
     def to_pixels(self, codes: torch.Tensor) -> torch.Tensor:
-        return self.render(rearrange(codes, "b (h w) c -> b c h w", h=round(codes.shape[1] ** 0.5)))
+        latents = rearrange(codes, "b (h w) c -> b c h w", h=round(codes.shape[1] ** 0.5))
+        return self.render(latents, self.layer_ends.index(codes.shape[1]))
 
     def usage(self, codes: np.ndarray) -> dict[str, float]:
         return {}
@@ -145,7 +140,7 @@ class CatTokenizer(Tokenizer):
         return len(self.config.channels) - (level + 1 if level else 0)
 
 
-def _waves(ratio: int, count: int) -> torch.Tensor:
+def cosine_filters(ratio: int, count: int) -> torch.Tensor:
     """(count, 3, ratio, ratio) orthogonal filters: a patch's two mean hues, and its slowest waves of brightness."""
     cosines = (torch.arange(ratio)[:, None] * (torch.arange(ratio) + 0.5) * torch.pi / ratio).cos()
     grey, *hues = torch.tensor([[1.0, 1, 1], [1, 0, -1], [1, -2, 1]])

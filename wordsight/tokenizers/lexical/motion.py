@@ -8,11 +8,13 @@ import numpy as np
 import torch
 import torch.nn.functional as F
 
+from wordsight.errors import WordsightError
 from wordsight.media.sampling import sample_windows
 from wordsight.media.sources import Media
+from wordsight.tokenizers.catalog import load_tokenizer
 from wordsight.tokenizers.lexical.eyes.base import centred, unit
 from wordsight.tokenizers.pixels import to_tensor
-from wordsight.tokenizers.sweet.model import SweetTokenizer
+from wordsight.tokenizers.sweet.base import BaseSweet
 
 PLACES = ("top left", "top", "top right", "left", "middle", "right", "bottom left", "bottom", "bottom right")
 EMBEDDING_SIDE = 8
@@ -60,7 +62,9 @@ class Motion:
 
 class MotionReader:
     def __init__(self, name: str) -> None:
-        tokenizer = self._tokenizer = SweetTokenizer.load(name)
+        if not isinstance(tokenizer := load_tokenizer(name), BaseSweet):
+            raise WordsightError(f"{name} holds a '{tokenizer.kind}' model, not a 'sweet' one.")
+        self._tokenizer = tokenizer
         self.identity = f"{tokenizer.identity}/{_WINDOWS}"
         self._books = tokenizer.books()
         self._words = np.array(tokenizer.vocabulary, object)

@@ -86,17 +86,8 @@ class QgVae(Autoencoder):
         self.codebook_size = config.codebook_size
         self.grid = config.side // config.patch
         self.layer_ends = (*(4**n for n in range(12) if 4**n < config.tokens), config.tokens)
-        width, cells = config.width, self.grid**2
-        self.encoder = nn.Sequential(
-            patches_in(config.patch, width),
-            UNet(width, config.levels, config.blocks),
-            nn.Conv2d(width, config.tokens, 1),
-        )
-        self.decoder = nn.Sequential(
-            nn.Conv2d(config.tokens, width, 1),
-            UNet(width, config.levels, config.blocks),
-            patches_out(config.patch, width),
-        )
+        cells = self.grid**2
+        self.encoder, self.decoder = self.networks()
         # Each head has one affine map from a whole feature map to a latent, and one back.
         waves = _waves(self.grid, config.heads * config.latent).view(config.latent, config.heads, cells).transpose(0, 1)
         self.squeeze = nn.Parameter(waves.contiguous())
@@ -105,16 +96,39 @@ class QgVae(Autoencoder):
         self.standardise = _Standardise(config.tokens * config.latent)
         self.quantizer = TokenCodebooks(config.tokens, config.codebook_size, config.latent)
 
+    def networks(self) -> tuple[nn.Module, nn.Module]:
+        """From pixels to a feature map for each token, and back."""
+        config, width = self.config, self.config.width
+        return (
+            nn.Sequential(
+                patches_in(config.patch, width),
+                UNet(width, config.levels, config.blocks),
+                nn.Conv2d(width, config.tokens, 1),
+            ),
+            nn.Sequential(
+                nn.Conv2d(config.tokens, width, 1),
+                UNet(width, config.levels, config.blocks),
+                patches_out(config.patch, width),
+            ),
+        )
+
     def quantize(self, pixels: torch.Tensor) -> Quantized:
-        maps = rearrange(self.encoder(pixels), "b (head t) h w -> b head t (h w)", head=self.config.heads)
-        latents = einsum(maps, self.squeeze, "b head t cell, head d cell -> b head t d")
-        return self.quantizer(self.standardise(latents.flatten(1)).view(len(pixels), self.tokens, -1))
+        return self.summarise(self.encoder(pixels))
 
     def render(self, vectors: torch.Tensor) -> torch.Tensor:
+        return self.decoder(self.maps_of(vectors))
+
+    def summarise(self, maps: torch.Tensor) -> Quantized:
+        """A token for each of (batch, tokens, rows, columns) maps."""
+        maps = rearrange(maps, "b (head t) h w -> b head t (h w)", head=self.config.heads)
+        latents = einsum(maps, self.squeeze, "b head t cell, head d cell -> b head t d")
+        return self.quantizer(self.standardise(latents.flatten(1)).view(len(maps), self.tokens, -1))
+
+    def maps_of(self, vectors: torch.Tensor) -> torch.Tensor:
         """From the first tokens' (batch, tokens, latent) vectors; the rest count as zero."""
         vectors = F.pad(vectors, (0, 0, 0, self.tokens - vectors.shape[1])).unflatten(1, (self.config.heads, -1))
         maps = einsum(vectors, self.spread, "b head t d, head d cell -> b head t cell") + self.backdrop
-        return self.decoder(rearrange(maps, "b head t (h w) -> b (head t) h w", h=self.grid))
+        return rearrange(maps, "b head t (h w) -> b (head t) h w", h=self.grid)
 
     def decodes_from(self, tokens: int) -> bool:
         return 1 <= tokens <= self.tokens

@@ -12,30 +12,28 @@ from wordsight.media.output import contact_sheet
 from wordsight.media.sources import Media
 from wordsight.tokenizers.base import Tokenizer, in_groups
 from wordsight.tokenizers.pixels import resized, to_tensor
-from wordsight.tokenizers.sweet.model import SweetTokenizer
+from wordsight.tokenizers.sweet.base import BaseSweet
 
 _CELL, _ROW = 96, 12
 
 
 @torch.no_grad()
-def attention_maps(tokenizer: SweetTokenizer, pixels: torch.Tensor) -> dict[int, np.ndarray]:
+def attention_maps(tokenizer: BaseSweet, pixels: torch.Tensor) -> dict[int, np.ndarray]:
     """For one window, each code's (steps, rows, columns) attention. Step 0 is the first frame."""
-    seen: list[torch.Tensor] = []
-    codes = tokenizer.clip_to_codes(pixels[None].to(tokenizer.device), seen).flatten().tolist()
-    appearance, motion = (seen[layer].flatten(0, 1).cpu().numpy() for layer in (tokenizer.config.spatial_depth - 1, -1))
-    steps = 1 + len(tokenizer.tube_places)
+    looks, steps = tokenizer.looks(pixels.to(tokenizer.device)), 1 + tokenizer.steps_in_time
+    codes, appearance, motion = looks.codes.tolist(), looks.appearance.cpu().numpy(), looks.motion.cpu().numpy()
     maps = {code: np.zeros((steps, tokenizer.grid**2)) for code in codes}
     for token, code in enumerate(codes):
         if (patch := token - tokenizer.tokens) < 0:
             maps[code][0] += appearance[token]
-        else:  # a motion token reads one patch through time
+        else:
             maps[code][1:, patch] += motion[patch]
     return {code: weights.reshape(steps, tokenizer.grid, -1) for code, weights in maps.items()}
 
 
 def attention_sheet(tokenizer: Tokenizer, media: Media) -> Image.Image:
     """Each word of the first window, the most used first, lighting up the frame that it looked at most."""
-    if not isinstance(tokenizer, SweetTokenizer):
+    if not isinstance(tokenizer, BaseSweet):
         raise UsageError("Only a SweetTokenizer has attention maps for its words.")
     frames = list(islice(Frames(media), tokenizer.window))
     maps = attention_maps(tokenizer, to_tensor(frames, tokenizer.side))

@@ -1,79 +1,53 @@
-"""The tokenizer. A window of frames is a row of appearance codes, then as many rows as its motion codes fill."""
+"""The tokenizer as the paper has it: cross-attention query autoencoders, and a proxy tokenizer's pixel decoder."""
 
-from typing import Literal, Self
+from typing import Self
 
-import numpy as np
 import torch
 import torch.nn.functional as F
 from einops import rearrange, repeat
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 from torch import nn
 
-from wordsight.errors import WordsightError
-from wordsight.media.clips import DEFAULT_FPS
-from wordsight.settings import Settings
-from wordsight.tokenizers.base import Codes, Tokenizer
 from wordsight.tokenizers.bsq.model import BsqConfig, BsqVit
 from wordsight.tokenizers.layers.blocks import grid_places
-from wordsight.tokenizers.layers.quantizers import Quantized, nearest, straight_through
-from wordsight.tokenizers.sweet.codebooks import LanguageCodebook, LearnedCodebook, standardised
+from wordsight.tokenizers.layers.quantizers import Quantized
+from wordsight.tokenizers.sweet.base import BaseSweet, BaseSweetConfig, Looks, quantized
 from wordsight.tokenizers.sweet.querying import QueryStack, Seen
 from wordsight.tokenizers.sweet.shortcut import Shortcut
 
 _LEARNED = 0.1  # the share of an encoder beside its shortcut, so that early steps don't undo it
-_MOVING = 0.08  # a patch whose pixels change this much is fully in motion
 
 
-class SweetConfig(Settings):
-    side: int = Field(64, ge=1, le=512)
-    frames: int = Field(17, ge=2, le=65)  # in a window
-    patch: PositiveInt = 4
-    patch_frames: PositiveInt = 4
-    shrink: PositiveInt = 2  # one appearance token for each square of this many patches a side
+class SweetConfig(BaseSweetConfig):
     width: PositiveInt = 64
     heads: int = Field(4, ge=1, le=32)
     spatial_depth: int = Field(1, ge=1, le=64)
     temporal_depth: int = Field(1, ge=1, le=64)
     locality: NonNegativeFloat = 2
-    latent: int = Field(6, ge=1, le=1024)
     # Fixed linear paths beside both branches, with later frames as the first plus a change in pixels. A short run
     # needs them. Without them, as in the paper, every frame comes from the pixel decoder alone.
     shortcuts: bool = True
-    codebook: Literal["language", "learned"] = "language"
-    embedding: PositiveInt = 32  # principal components of the LLM's embeddings
-    projector: PositiveInt = 32  # the graph convolution's hidden width
-    # Training fills in the rest, from the captions and the proxy tokenizer.
-    appearance_words: tuple[str, ...] = ()
-    motion_words: tuple[str, ...] = ()
-    edges: NonNegativeInt = 0
-    proxy: BsqConfig = BsqConfig.model_validate({})
+    proxy: BsqConfig = BsqConfig.model_validate({})  # training fills it in
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
-        if self.side % (self.patch * self.shrink) or (self.frames - 1) % self.patch_frames or self.width % self.heads:
-            raise ValueError("side, frames - 1 and width must be multiples of patch x shrink, patch_frames and heads")
+        if self.width % self.heads:
+            raise ValueError("width must be a multiple of heads")
         if self.side % self.proxy.side or self.patch % self.proxy.patch:
             raise ValueError("side and patch must be multiples of the proxy tokenizer's")
         if self.shortcuts and self.latent > 3 * self.patch**2:
             raise ValueError("with shortcuts, latent can be at most 3 x patch x patch")
-        if self.side // self.patch > 64:
-            raise ValueError("side can be at most 64 patches")
         return self
 
 
-class SweetTokenizer(Tokenizer):
+class SweetTokenizer(BaseSweet):
     kind = "sweet"
     config_type = SweetConfig
     config: SweetConfig
-    tiled = True
 
     def __init__(self, config: SweetConfig) -> None:
         super().__init__(config)
-        self.side, self.window, self.grid = config.side, config.frames, config.side // config.patch
-        self.vocabulary = (*config.appearance_words, *config.motion_words)
-        self.codebook_size, self.first_motion_code = len(self.vocabulary), len(config.appearance_words)
-        width, patch, coarse = config.width, config.patch, self.grid // config.shrink
-        self.layer_ends, tubes = (coarse**2,), (config.frames - 1) // config.patch_frames
+        width, patch, coarse, tubes = config.width, config.patch, self.grid // config.shrink, self.steps_in_time
 
         def stack(source: tuple[int, ...], target: tuple[int, ...], depth: int) -> QueryStack:
             return QueryStack(source, target, width, depth, config.heads, config.locality)
@@ -89,11 +63,7 @@ class SweetTokenizer(Tokenizer):
         self.appearance_encoder = stack((self.grid,) * 2, (coarse,) * 2, config.spatial_depth)
         self.motion_encoder = stack((tubes,), (1,), config.temporal_depth)
         self.to_appearance, self.to_motion = nn.Linear(width, config.latent), nn.Linear(width, config.latent)
-        self.codebook: nn.Module = (
-            LanguageCodebook(self.codebook_size, config.edges, config.embedding, config.projector, config.latent)
-            if config.codebook == "language"
-            else LearnedCodebook(self.codebook_size, config.latent)
-        )
+        self.codebook = self.new_codebook()
         self.from_appearance, self.from_motion = nn.Linear(config.latent, width), nn.Linear(config.latent, width)
         self.masks, self.step_places = learned(config.shrink, config.shrink), learned(tubes)
         self.appearance_decoder = stack((coarse,) * 2, (self.grid,) * 2, config.spatial_depth)
@@ -113,13 +83,11 @@ class SweetTokenizer(Tokenizer):
                 weight.data.mul_(0.05)
 
     def books(self) -> list[torch.Tensor]:
-        """The vectors of the appearance words, and those of the motion words."""
-        with torch.autocast(self.device.type, enabled=False):
-            appearance, motion = map(standardised, self.codebook().tensor_split([self.first_motion_code]))
-            if not self.config.shortcuts:
-                return [appearance, motion]
-            # The first motion word means no change.
-            return [self.first_shortcut.spread(appearance), F.pad(self.later_shortcut.spread(motion[1:]), (0, 0, 1, 0))]
+        appearance, motion = self.word_vectors()
+        if not self.config.shortcuts:
+            return [appearance, motion]
+        # The first motion word means no change.
+        return [self.first_shortcut.spread(appearance), F.pad(self.later_shortcut.spread(motion[1:]), (0, 0, 1, 0))]
 
     def appearance(self, pixels: torch.Tensor, book: torch.Tensor, seen: Seen = None) -> Quantized:
         """Of the first frame of (batch, frames, 3, side, side)."""
@@ -128,17 +96,10 @@ class SweetTokenizer(Tokenizer):
         latents = self.to_appearance(self.appearance_encoder(patches, queries, seen))
         if self.config.shortcuts:
             latents = self.first_shortcut.encode(pixels[:, :1]) + _LEARNED * latents
-        return _quantized(latents, book, 0)
+        return quantized(latents, book, 0)
 
     def residuals(self, pixels: torch.Tensor, decoded_first: torch.Tensor | None = None) -> torch.Tensor:
-        """Each later frame less the first. A short window is filled with its last frame."""
-        residuals = pixels[:, torch.arange(1, self.window).clamp(max=pixels.shape[1] - 1)] - pixels[:, :1]
-        if decoded_first is None or not self.config.shortcuts:
-            return residuals
-        # Where things move, the change is measured from the decoded frame, which is what it will be added to.
-        # Otherwise a limb that is missing from the decoded frame would be subtracted from it, and leave a ghost.
-        moving = (F.avg_pool2d(residuals.square().mean((1, 2))[:, None], self.config.patch) / _MOVING**2).clamp(max=1)
-        return residuals + F.interpolate(moving, self.side)[:, None] * (pixels[:, :1] - decoded_first.detach())
+        return super().residuals(pixels, decoded_first if self.config.shortcuts else None)
 
     def motion(self, residuals: torch.Tensor, book: torch.Tensor, seen: Seen = None) -> Quantized:
         tubes = rearrange(4 * residuals, "b (s t) c h w -> (b s) (t c) h w", t=self.config.patch_frames)
@@ -148,7 +109,7 @@ class SweetTokenizer(Tokenizer):
         if self.config.shortcuts:
             direct = self.later_shortcut.encode(residuals)
             latents = direct + _LEARNED * direct.norm(dim=-1, keepdim=True) * latents
-        return _quantized(latents, book, self.first_motion_code)
+        return quantized(latents, book, self.first_motion_code)
 
     def canvas(self, appearance: torch.Tensor) -> torch.Tensor:
         """Space, from mask tokens: the first frame's (batch, patches, width) features."""
@@ -207,33 +168,7 @@ class SweetTokenizer(Tokenizer):
         first = self.first_frame(canvas, appearance)
         return torch.cat([first, self.later_frames(first, canvas, motion)], 1) if motion.numel() else first
 
-    def code_vectors(self, codes: torch.Tensor) -> torch.Tensor:
-        return F.embedding(codes, torch.cat(self.books()))
-
-    def nearest_codes(self, vectors: torch.Tensor) -> torch.Tensor:
-        return nearest(vectors, self.books()[0])
-
-    def steps(self, frames: int) -> int:
-        rows = 1 + self.config.shrink**2
-        windows, rest = divmod(frames, self.window)
-        return windows * rows + (rest if rest < 2 else rows)
-
-    def square_codes(self, values: np.ndarray) -> Codes:
-        if len(values) != self.tokens + self.grid**2:
-            return super().square_codes(values)
-        rows = values.reshape(-1, 1, self.tokens)
-        return Codes(rows, (self.side, self.side), self.identity, self.vocabulary, self.window, DEFAULT_FPS)
-
-    def check(self, codes: Codes) -> None:
-        super().check(codes)
-        for number, row in enumerate(codes.values):
-            is_motion = number % self.steps(self.window) > 0
-            if (misplaced := row[(row >= self.first_motion_code) != is_motion]).size:
-                kind = "a motion" if is_motion else "an appearance"
-                raise WordsightError(f"'{self.vocabulary[misplaced[0]]}' stands where {kind} word belongs.")
-
-
-def _quantized(latents: torch.Tensor, book: torch.Tensor, first_code: int) -> Quantized:
-    with torch.autocast(latents.device.type, enabled=False):
-        codes = nearest(latents.float(), book)
-        return straight_through(latents.float(), F.embedding(codes, book), codes + first_code)
+    def looks(self, pixels: torch.Tensor) -> Looks:
+        seen: list[torch.Tensor] = []
+        codes = self.clip_to_codes(pixels[None], seen).flatten()
+        return Looks(codes, *(seen[layer].flatten(0, 1) for layer in (self.config.spatial_depth - 1, -1)))

@@ -17,14 +17,16 @@ from wordsight.media.examples import distinct_media
 from wordsight.media.sources import Media
 from wordsight.progress import tracked
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.bsq.model import BsqConfig, BsqVit
+from wordsight.tokenizers.bsq.model import BsqVit
+from wordsight.tokenizers.bsq.seamless import SeamlessBsq
 from wordsight.tokenizers.layers.quantizers import Quantized
 from wordsight.tokenizers.qgvae.model import QgVae
+from wordsight.tokenizers.qgvae.seamless import SeamlessQgVae
 from wordsight.tokenizers.qgvae.vqvae import VqVae
-from wordsight.training.clips import ClipSamples, Mixed
+from wordsight.training.clips import ClipSamples, Mixed, WithMovingPhotos
 from wordsight.training.data import Augmentation, Batch, PictureSamples
 from wordsight.training.losses import AppearanceLoss, AppearanceOptions
-from wordsight.training.recipe import Losses, Moment, Recipe, reconstruction_sheet
+from wordsight.training.recipe import Losses, Moment, Recipe, RegionOptions, reconstruction_sheet, training_side
 
 
 class AutoencoderOptions(AppearanceOptions):
@@ -35,11 +37,12 @@ class AutoencoderOptions(AppearanceOptions):
 class AutoencoderRecipe(Recipe):
     model_type: ClassVar[Any] = VqVae
     options_type: ClassVar[Any] = AutoencoderOptions
+    samples: Any
 
     def __init__(self, config: Any, options: AutoencoderOptions, data: Path) -> None:
         super().__init__(config, options, data)
         self.model = self.model_type(config)
-        self.samples = PictureSamples(distinct_media(data), config.side, options)
+        self.samples = PictureSamples(distinct_media(data), training_side(self.model, options), options)
         self.appearance = AppearanceLoss(options)
 
     def forward(self, batch: Batch, moment: Moment) -> Losses:
@@ -62,20 +65,24 @@ class BsqOptions(AutoencoderOptions):
     clip_crop: float = Field(0.4, gt=0, le=1)  # min_crop for the clips
     clip_every: PositiveInt = 4  # one step in this many is on clips
     batch_counts: Literal["frames", "clips"] = "frames"  # on those steps
+    moving_photos: float = Field(0, ge=0, le=1)  # the share of the clips that is made by moving the pictures
 
 
 class BsqRecipe(AutoencoderRecipe):
-    model_type = BsqVit
-    options_type = BsqOptions
+    model_type: ClassVar[Any] = BsqVit
+    options_type: ClassVar[Any] = BsqOptions
 
-    def __init__(self, config: BsqConfig, options: BsqOptions, data: Path) -> None:
+    def __init__(self, config: Any, options: BsqOptions, data: Path) -> None:
         super().__init__(config, options, data)
         if options.clips and config.frames == 1:
             raise WordsightError("options.clips needs a video model: set model.frames above 1.")
         if config.frames > 1:
             clips = distinct_media(options.clips) if options.clips else _clips_among(distinct_media(data))
             cropping = Augmentation(flip=options.flip, min_crop=options.clip_crop)
-            self.samples = Mixed(self.samples, ClipSamples(clips, config.side, config.frames, cropping))
+            stretches: Any = ClipSamples(clips, self.samples.side, config.frames, cropping)
+            if options.moving_photos:
+                stretches = WithMovingPhotos(stretches, self.samples, options.moving_photos)
+            self.samples = Mixed(self.samples, stretches)
 
     def forward(self, batch: Batch, moment: Moment) -> Losses:
         pixels = batch["pixels"][:, None]
@@ -84,6 +91,15 @@ class BsqRecipe(AutoencoderRecipe):
             if self.options.batch_counts == "frames":
                 pixels = pixels[: math.ceil(len(pixels) / pixels.shape[1])]
         return self.round_trip(pixels, moment)[1]
+
+
+class SeamlessBsqOptions(BsqOptions, RegionOptions):
+    pass
+
+
+class SeamlessBsqRecipe(BsqRecipe):
+    model_type = SeamlessBsq
+    options_type = SeamlessBsqOptions
 
 
 def _clips_among(files: Sequence[Media]) -> list[Media]:
@@ -104,15 +120,15 @@ class QgOptions(AutoencoderOptions):
 
 
 class QgRecipe(AutoencoderRecipe):
-    model_type = QgVae
-    options_type = QgOptions
+    model_type: ClassVar[Any] = QgVae
+    options_type: ClassVar[Any] = QgOptions
 
     def forward(self, batch: Batch, moment: Moment) -> Losses:
         quantized, losses = self.round_trip(batch["pixels"], moment)
         if self.options.ordered and moment.step % 3 == 0:
             vectors = quantized.vectors
             # Short prefixes are drawn more often, since each of their tokens matters more.
-            lengths = self.model.tokens ** torch.rand(len(vectors), 1, 1, device=vectors.device)
+            lengths = self.model.tokens ** torch.rand(len(vectors), *[1] * (vectors.ndim - 1), device=vectors.device)
             kept = torch.arange(1, self.model.tokens + 1, device=vectors.device)[:, None] <= lengths
             losses["ordered"] = self.options.ordered * F.mse_loss(
                 self.model.render(vectors * kept).float(), batch["pixels"]
@@ -121,7 +137,15 @@ class QgRecipe(AutoencoderRecipe):
 
     def after_step(self, moment: Moment) -> None:
         self.model.quantizer.note_gradients()
-        if (
-            moment.step + 1
-        ) % self.options.reset_every == 0 and moment.progress < 0.9:  # the last moves need time to settle
+        is_due = (moment.step + 1) % self.options.reset_every == 0
+        if is_due and moment.progress < 0.9:  # the last moves need time to settle
             self.model.quantizer.reset_unused(moment.step)
+
+
+class SeamlessQgOptions(QgOptions, RegionOptions):
+    pass
+
+
+class SeamlessQgRecipe(QgRecipe):
+    model_type = SeamlessQgVae
+    options_type = SeamlessQgOptions

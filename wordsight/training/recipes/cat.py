@@ -1,6 +1,7 @@
 """Training CAT: each picture goes only through the layers of the ratio that its score gives it."""
 
 from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -10,11 +11,13 @@ from pydantic import Field, NonNegativeFloat, PositiveInt
 from wordsight.errors import WordsightError
 from wordsight.media.examples import CAPTIONED, PLAIN, by_picture, load_examples
 from wordsight.settings import parse_settings
-from wordsight.tokenizers.cat.budgets import fit_thresholds, levels_for
-from wordsight.tokenizers.cat.model import CatConfig, CatTokenizer
+from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.cat.budgets import LEVELS, fit_thresholds, is_llm_scorer, levels_for
+from wordsight.tokenizers.cat.model import CatTokenizer
+from wordsight.tokenizers.cat.seamless import SeamlessCat
 from wordsight.training.data import Batch, Grouped, PictureSamples
 from wordsight.training.losses import AppearanceLoss, AppearanceOptions
-from wordsight.training.recipe import Losses, Moment, Recipe, reconstruction_sheet
+from wordsight.training.recipe import Losses, Moment, Recipe, RegionOptions, reconstruction_sheet, training_side
 from wordsight.training.scores import jpeg_scores, picture_scores
 
 
@@ -24,13 +27,14 @@ class CatOptions(AppearanceOptions):
     fixed_ratio: PositiveInt | None = None  # the baseline: every picture at this ratio, and no scores
     captioned: bool = False  # the data is a table with captions, which saves the LLM writing them
     calibration: PositiveInt = 400  # with those, thresholds are still fitted on so many captions of the LLM's own
+    every_ratio: bool = False  # the ratios take turns on all pictures; only `calibration` pictures are then scored
 
 
 class CatRecipe(Recipe):
-    model_type = CatTokenizer
-    options_type = CatOptions
+    model_type: ClassVar[Any] = CatTokenizer
+    options_type: ClassVar[Any] = CatOptions
 
-    def __init__(self, config: CatConfig, options: CatOptions, data: Path) -> None:
+    def __init__(self, config: Any, options: CatOptions, data: Path) -> None:
         super().__init__(config, options, data)
         pictures = [group[0] for group in by_picture(load_examples(data, CAPTIONED if options.captioned else PLAIN))]
         files = [picture.media for picture in pictures]
@@ -38,29 +42,43 @@ class CatRecipe(Recipe):
         target = (config.side / (options.fixed_ratio or options.mean_ratio or config.ratios[1])) ** 2
         if not tokens[0] <= target <= tokens[-1] or options.fixed_ratio not in (None, *config.ratios):
             raise WordsightError(f"options.fixed_ratio must be one of {config.ratios}, and mean_ratio within them.")
+        few = [files[i] for i in np.random.default_rng(0).permutation(len(files))[: options.calibration]]
         if options.fixed_ratio:
             scores = met = np.full(len(files), 5.0)
-        elif config.scorer == "jpeg":
-            scores = met = jpeg_scores(files, config.side)
+        elif not is_llm_scorer(config.scorer):
+            scores = met = jpeg_scores(few if options.every_ratio else files, config.side, config.scorer)
+        elif options.every_ratio:
+            scores = met = picture_scores(config.scorer, few, [None] * len(few))
         else:
             scores = met = picture_scores(config.scorer, files, [picture.text or None for picture in pictures])
             if options.captioned:  # `encode` will meet the LLM's captions, which score otherwise than people's
-                few = [files[i] for i in np.random.default_rng(0).permutation(len(files))[: options.calibration]]
                 met = picture_scores(config.scorer, few, [None] * len(few))
         fitted = {"thresholds": fit_thresholds(met, tokens, target), "mean_tokens": target}
         if options.fixed_ratio:  # beyond every score
             level = config.ratios.index(options.fixed_ratio)
             fitted |= {"scorer": "none", "thresholds": tuple(0 if cut < level else 1e12 for cut in range(2))}
-        self.model = CatTokenizer(parse_settings(CatConfig, config.model_dump() | fitted, "[model]"))
-        levels = levels_for(scores, fit_thresholds(scores, tokens, target))
-        self.samples = Grouped(PictureSamples(files, config.side, options), levels)
+        self.model = self.model_type(parse_settings(type(config), config.model_dump() | fitted, "[model]"))
+        self._takes_turns = options.every_ratio and not options.fixed_ratio
+        self.samples = PictureSamples(files, training_side(self.model, options), options)
+        if not self._takes_turns:
+            self.samples = Grouped(self.samples, levels_for(scores, fit_thresholds(scores, tokens, target)))
         self.appearance = AppearanceLoss(options)
 
     def forward(self, batch: Batch, moment: Moment) -> Losses:
-        mean, log_variance = (part.float() for part in self.model.moments(batch["pixels"], int(batch["group"][0])))
-        made = self.model.render(mean + (log_variance / 2).exp() * torch.randn_like(mean))
+        level = moment.step % LEVELS if self._takes_turns else int(batch["group"][0])
+        mean, log_variance = (part.float() for part in self.model.moments(batch["pixels"], level))
+        made = self.model.render(mean + (log_variance / 2).exp() * torch.randn_like(mean), level)
         divergence = (mean.square() + log_variance.exp() - 1 - log_variance).sum((1, 2, 3)).mean() / 2
         return self.appearance(made, batch["pixels"], moment.progress) | {"kl": self.options.kl * divergence}
 
-    def sheet(self, model: CatTokenizer, batch: Batch) -> Image.Image:
+    def sheet(self, model: Tokenizer, batch: Batch) -> Image.Image:
         return reconstruction_sheet(model, batch["pixels"])
+
+
+class SeamlessCatOptions(CatOptions, RegionOptions):
+    pass
+
+
+class SeamlessCatRecipe(CatRecipe):
+    model_type = SeamlessCat
+    options_type = SeamlessCatOptions

@@ -10,8 +10,7 @@ import torch
 from wordsight.media.sources import Media
 from wordsight.priors.diffusion import DiffusionGenerator
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.cat.budgets import is_llm_scorer, levels_for
-from wordsight.tokenizers.cat.model import CatTokenizer
+from wordsight.tokenizers.cat.budgets import ScoredConfig, is_llm_scorer, levels_for
 from wordsight.training.data import Batch, Grouped, Samples
 from wordsight.training.recipe import Losses, Moment
 from wordsight.training.recipes.generators import GeneratorOptions, GeneratorRecipe, read_pictures
@@ -39,9 +38,9 @@ class DiffusionRecipe(GeneratorRecipe):
     needs = "a CAT"
 
     def suits(self, tokenizer: Tokenizer) -> bool:
-        return isinstance(tokenizer, CatTokenizer)
+        return isinstance(tokenizer.config, ScoredConfig)
 
-    def build(self, config: Any, tokenizer: CatTokenizer, labels: Sequence[str]) -> DiffusionGenerator:
+    def build(self, config: Any, tokenizer: Tokenizer, labels: Sequence[str]) -> DiffusionGenerator:
         levels = np.ones(len(labels), int)
         if self.options.sizes == "scored" and is_llm_scorer(tokenizer.config.scorer):
             scores = text_scores(tokenizer.config.scorer, [f"A picture of {label}" for label in labels])
@@ -49,7 +48,7 @@ class DiffusionRecipe(GeneratorRecipe):
         sizes = {"sizes": tokenizer.layer_ends, "label_sizes": [tokenizer.layer_ends[level] for level in levels]}
         return DiffusionGenerator(config.completed(tokenizer, labels=labels, **sizes))
 
-    def encoded(self, tokenizer: CatTokenizer, files: Sequence[Media], classes: torch.Tensor) -> Samples:
+    def encoded(self, tokenizer: Tokenizer, files: Sequence[Media], classes: torch.Tensor) -> Samples:
         levels, latents = self._levels(tokenizer, files), dict[int, np.ndarray]()
         for level in np.unique(levels):
             members = np.flatnonzero(levels == level).tolist()
@@ -68,10 +67,10 @@ class DiffusionRecipe(GeneratorRecipe):
         kept = math.ceil(count * self.model.config.sizes[1] / tokens)
         return super().forward({name: column[:kept] for name, column in batch.items()}, moment)
 
-    def _levels(self, tokenizer: CatTokenizer, files: Sequence[Media]) -> np.ndarray:
+    def _levels(self, tokenizer: Tokenizer, files: Sequence[Media]) -> np.ndarray:
         config = tokenizer.config
         if self.options.sizes == "in turn":
             return np.arange(len(files)) % len(tokenizer.layer_ends)
         if not is_llm_scorer(config.scorer):
-            return levels_for(jpeg_scores(files, config.side), config.thresholds)
+            return levels_for(jpeg_scores(files, config.side, config.scorer), config.thresholds)
         return levels_for(picture_scores(config.scorer, files, [None] * len(files)), config.thresholds)

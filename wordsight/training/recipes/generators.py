@@ -20,7 +20,7 @@ from wordsight.progress import tracked
 from wordsight.settings import Settings
 from wordsight.tokenizers.base import Tokenizer, in_groups
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.sweet.model import SweetTokenizer
+from wordsight.tokenizers.sweet.base import BaseSweet
 from wordsight.training.clips import ClipSamples
 from wordsight.training.data import Augmentation, Batch, PictureSamples, Samples, TensorSamples, labelled_files
 from wordsight.training.recipe import Losses, Moment, Recipe
@@ -105,15 +105,15 @@ class ClipGeneratorRecipe(GeneratorRecipe):
     needs = "a SweetTokenizer"
 
     def suits(self, tokenizer: Tokenizer) -> bool:
-        return isinstance(tokenizer, SweetTokenizer)
+        return isinstance(tokenizer, BaseSweet)
 
-    def build(self, config: Any, tokenizer: SweetTokenizer, labels: Sequence[str]) -> Generator:
+    def build(self, config: Any, tokenizer: BaseSweet, labels: Sequence[str]) -> Generator:
         found = {"motion_tokens": tokenizer.grid**2, "first_motion_code": tokenizer.first_motion_code}
         model = ClipGenerator(config.completed(tokenizer, labels=labels, **found))
         model.vectors.copy_(torch.cat(tokenizer.books()))
         return model
 
-    def encoded(self, tokenizer: SweetTokenizer, files: Sequence[Media], classes: torch.Tensor) -> Samples:
+    def encoded(self, tokenizer: BaseSweet, files: Sequence[Media], classes: torch.Tensor) -> Samples:
         clips, random = ClipSamples(files, tokenizer.side, tokenizer.window, self.options), np.random.default_rng(0)
         codes = []
         for group in in_groups(tracked(range(len(files) * self.options.views), "Encoding"), 4):

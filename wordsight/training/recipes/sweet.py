@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -14,12 +14,14 @@ from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 from wordsight.errors import WordsightError
 from wordsight.media.examples import CAPTIONED, distinct_media, load_examples
 from wordsight.media.output import contact_sheet
+from wordsight.media.sources import Media
 from wordsight.progress import tracked
-from wordsight.settings import parse_settings
+from wordsight.settings import Settings, parse_settings
 from wordsight.tokenizers.bsq.model import BsqVit
 from wordsight.tokenizers.catalog import load_tokenizer
 from wordsight.tokenizers.lexical.vocabulary import whole_words
 from wordsight.tokenizers.pixels import to_pictures
+from wordsight.tokenizers.sweet.base import BaseSweet
 from wordsight.tokenizers.sweet.model import SweetConfig, SweetTokenizer
 from wordsight.training.captions import caption_words
 from wordsight.training.clips import ClipSamples, Mixed
@@ -31,17 +33,20 @@ from wordsight.training.recipe import Losses, Moment, Recipe, stage_at
 _FITTED = 64  # windows that the shortcuts are fitted on
 
 
-class SweetOptions(AppearanceOptions):
-    captions: str | None = None  # a table of captioned pictures: the words, and the pictures of stage 1
-    proxy: str = "bsq"
+class BaseSweetOptions(AppearanceOptions):
+    captions: str | None = None  # a table of captioned pictures: the words, and pictures to train on
     embeddings: str = "embedded"
     min_count: PositiveInt = 5
-    stages: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] = (1, 1, 5)  # their shares of the run
     commitment: NonNegativeFloat = 0.05
+    recolour: float = Field(0.1, ge=0, le=1)  # the strength of random changes to a clip's colours
+
+
+class SweetOptions(BaseSweetOptions):
+    proxy: str = "bsq"
+    stages: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] = (1, 1, 5)  # their shares of the run
     proxy_weight: NonNegativeFloat = 0.1
     judged_frames: PositiveInt = 2  # later frames of each clip whose proxy codes count in one step
     pictures: float = Field(0.25, ge=0, le=1)  # for each clip in stages 2 and 3, so that pictures aren't forgotten
-    recolour: float = Field(0.1, ge=0, le=1)  # the strength of random changes to a clip's colours
 
     @model_validator(mode="after")
     def _needs_a_stage(self) -> Self:
@@ -56,30 +61,17 @@ class SweetRecipe(Recipe):
 
     def __init__(self, config: SweetConfig, options: SweetOptions, data: Path) -> None:
         super().__init__(config, options, data)
-        if not options.captions:
-            raise WordsightError("Set options.captions to a table of pictures and captions; the words come from it.")
         proxy = load_tokenizer(options.proxy)
         if not isinstance(proxy, BsqVit):
             raise WordsightError(f"options.proxy must be a BSQ-ViT, with any quantizer; {options.proxy} is not.")
         self._teacher = proxy.clip_to_codes  # not the tokenizer itself, which would be saved with the run
         self._teacher_device = proxy.device
-        captioned = load_examples(options.captions, CAPTIONED)
-        words = caption_words((e.text for e in captioned), whole_words(options.embeddings), options.min_count)
-        found = {
-            "appearance_words": words.appearance,
-            "motion_words": words.motion,
-            "edges": words.edges.shape[1],
-            "proxy": proxy.config,
-        }
-        self.model = SweetTokenizer(parse_settings(SweetConfig, config.model_dump() | found, "[model]"))
+        self.model, captioned = with_words(SweetTokenizer, config, options, proxy=proxy.config)
         self.model.proxy.load_state_dict(proxy.state_dict(), strict=False)
         self.model.proxy.quantizer.requires_grad_(False)
-        if config.codebook == "language":
-            embeddings = embed_codebook(options.embeddings, self.model.vocabulary, config.embedding)
-            self.model.codebook.load_state_dict({"embeddings": embeddings, "edges": words.edges}, strict=False)
         self.samples = Mixed(
             ClipSamples(distinct_media(data), config.side, config.frames, options),
-            PictureSamples(distinct_media(captioned), config.side, options),
+            PictureSamples(captioned, config.side, options),
         )
         if config.shortcuts:
             self._fit_shortcuts()
@@ -93,7 +85,11 @@ class SweetRecipe(Recipe):
         return 1 + stage_at(self.stage_shares, progress)[0]
 
     def forward(self, batch: Batch, moment: Moment) -> Losses:
-        stage, clips, pictures = self.stage(moment.progress), self._varied(batch["clip"]), batch["pixels"]
+        stage, clips, pictures = (
+            self.stage(moment.progress),
+            varied(batch["clip"], self.options.recolour),
+            batch["pixels"],
+        )
         if stage == 1:
             groups = [(1.0, torch.cat([pictures, clips[:, 0], clips[:, -1]])[:, None])]
         else:
@@ -151,17 +147,36 @@ class SweetRecipe(Recipe):
         changes = changes[changes.norm(dim=1).argsort(descending=True)]
         later.fit(*(changes[: 2 + len(changes) // part] for part in (7, 3, 20)))
 
-    def _varied(self, clips: torch.Tensor) -> torch.Tensor:
-        """Clips are few: half run backwards, and each gets other colours."""
-        count, strength = len(clips), self.options.recolour
-        clips = torch.cat([clips[::2], clips[1::2].flip(1)])[torch.randperm(count)]
-        mixing = torch.eye(3) * (1 + strength * torch.randn(count, 1, 1)) + strength / 2 * torch.randn(count, 3, 3)
-        offsets = strength / 4 * torch.randn(count, 1, 3, 1, 1) + strength / 2 * torch.randn(count, 1, 1, 1, 1)
+    def sheet(self, model: SweetTokenizer, batch: Batch) -> Image.Image:
+        return clip_sheet(model, batch["clip"])
+
+
+def with_words(
+    kind: type[BaseSweet], config: Settings, options: BaseSweetOptions, **more: Any
+) -> tuple[Any, list[Media]]:
+    """A new model with the captions' vocabularies, and the captioned pictures."""
+    if not options.captions:
+        raise WordsightError("Set options.captions to a table of pictures and captions; the words come from it.")
+    captioned = load_examples(options.captions, CAPTIONED)
+    words = caption_words((e.text for e in captioned), whole_words(options.embeddings), options.min_count)
+    found = {"appearance_words": words.appearance, "motion_words": words.motion, "edges": words.edges.shape[1]}
+    model = kind(parse_settings(kind.config_type, config.model_dump() | found | more, "[model]"))
+    if model.config.codebook == "language":
+        embeddings = embed_codebook(options.embeddings, model.vocabulary, model.config.embedding)
+        model.codebook.load_state_dict({"embeddings": embeddings, "edges": words.edges}, strict=False)
+    return model, distinct_media(captioned)
+
+
+def varied(clips: torch.Tensor, strength: float) -> torch.Tensor:
+    """Clips are few: half run backwards, and each gets other colours."""
+    count = len(clips)
+    clips = torch.cat([clips[::2], clips[1::2].flip(1)])[torch.randperm(count)]
+    mixing = torch.eye(3) * (1 + strength * torch.randn(count, 1, 1)) + strength / 2 * torch.randn(count, 3, 3)
+    offsets = strength / 4 * torch.randn(count, 1, 3, 1, 1) + strength / 2 * torch.randn(count, 1, 1, 1, 1)
+    with torch.autocast(clips.device.type, enabled=False):
         return (torch.einsum("bkc,btchw->btkhw", mixing.to(clips), clips) + offsets.to(clips)).clamp(-1, 1)
 
-    def sheet(self, model: SweetTokenizer, batch: Batch) -> Image.Image:
-        clips = batch["clip"][:3]
-        made = model.clip_to_pixels(model.clip_to_codes(clips))
-        return contact_sheet(
-            [(title, to_pictures(row[:, ::4].flatten(0, 1))) for title, row in (("original", clips), ("decoded", made))]
-        )
+
+def clip_sheet(model: BaseSweet, clips: torch.Tensor) -> Image.Image:
+    rows = {"original": clips[:3], "decoded": model.round_trip(clips[:3], model.tokens)[1]}
+    return contact_sheet([(title, to_pictures(row[:, ::4].flatten(0, 1))) for title, row in rows.items()])
