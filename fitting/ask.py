@@ -1,5 +1,6 @@
 """The weights of the examples' vote, the eye's evidence and the bundled LLM in `ask`: `python -m fitting.ask`."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 
@@ -11,6 +12,7 @@ from wordsight.estimators.neighbours import Neighbours
 from wordsight.evaluation.text_metrics import same_answer
 from wordsight.fitted import EYE, LLM, constants
 from wordsight.media.examples import ANSWERED, LABELLED, Example, by_picture, by_text, load_examples
+from wordsight.prompting.questions import question_kind
 from wordsight.prompting.text import spoken_labels
 from wordsight.tasks.ask.answerer import Answerer, AskOptions, Query
 from wordsight.tasks.ask.evidence import Evidence
@@ -67,11 +69,11 @@ def name_threshold(models: Models) -> float:
     return boundary(odds.reshape(-1, 1), is_own, np.ones(len(is_own)))[0]
 
 
-def synonym_threshold(models: Models) -> float:
-    """Closer than all but one in a thousand pairs of a thing and a scene word."""
+def closeness_threshold(models: Models, share: float) -> float:
+    """Closer than this share of the pairs of a thing and a scene word."""
     eye = models.eye
     closeness = embed_texts(eye.thing_head.config.things) @ embed_texts(eye.lexicon[eye.object_words :]).T
-    return round(float(np.quantile(closeness[closeness < 0.999], 0.999)), 2)
+    return round(float(np.quantile(closeness[closeness < 0.999], share)), 2)
 
 
 def cases_for(models: Models, examples: Sequence[Example] | None, tests: Sequence[Example]) -> list[Case]:
@@ -85,24 +87,24 @@ def accuracy(cases: Sequence[Case]) -> float:
 
 def fit_llm(models: Models, sets: Sequence[Sequence[Case]]) -> None:
     """Only questions with several candidates can tell one weight from another."""
-    scored = []
+    scored: dict[str, list[tuple[np.ndarray, np.ndarray, list[bool]]]] = {"weight": [], "naming": []}
     for cases in sets:
-        found = [
-            (a, q, truth, a.candidates(q, Evidence(q.part or q.scene, q.question, False))) for a, q, truth in cases
-        ]
-        found = [
-            case for case in found if len(case[3].scores) > 1 and any(same_answer(c, case[2]) for c in case[3].scores)
-        ]
-        for answerer, query, truth, candidates in found[:ASKED]:
-            answers = list(candidates.scores)
-            llm = models.llm.score([answerer.prompt(query)[1]], spoken_labels(answers))[0]
-            scored.append((np.array(list(candidates.scores.values())), llm, [same_answer(a, truth) for a in answers]))
+        asked = Counter[str]()
+        for answerer, query, truth in cases:
+            odds = answerer.candidates(query, Evidence(query.part or query.scene, query.question, False)).scores
+            is_right, role = [same_answer(answer, truth) for answer in odds], answerer.role(query)
+            if len(odds) > 1 and any(is_right) and asked[role] < ASKED:
+                asked[role] += 1
+                llm = models.llm.score([answerer.prompt(query)[1]], spoken_labels(list(odds)))[0]
+                scored[role].append((np.array(list(odds.values())), llm, is_right))
     fitted = constants(LLM, "ask")
 
     def right() -> float:
-        return np.mean([is_right[(odds + fitted["weight"] * llm).argmax()] for odds, llm, is_right in scored])
+        return np.mean(
+            [hits[(odds + fitted[role] * llm).argmax()] for role in scored for odds, llm, hits in scored[role]]
+        )
 
-    search(fitted, {"weight": (0.05, 0.1, 0.2, 0.3, 0.5, 1)}, right)
+    search(fitted, dict.fromkeys(scored, (0.05, 0.1, 0.2, 0.5, 1, 2)), right)
     save(LLM, "ask", fitted)
 
 
@@ -112,15 +114,21 @@ def main(models: Models) -> None:
     photos, rooms = cases_for(models, None, questions), cases_for(models, *folds()[0])
     fitted = constants(EYE, "ask")
     fitted["impossible"] = round(float(-np.log(len(photos) + len(rooms))), 1)  # rarer than these could show
-    fitted |= {"name": name_threshold(models), "synonym": synonym_threshold(models)}
+    fitted |= {"name": name_threshold(models), "synonym": closeness_threshold(models, 0.999)}
+    fitted["akin"] = closeness_threshold(models, 0.997)
     search(
         fitted,
         {"unsaid": (0, 1, 2, 3), "unsaid_thing": (0, 0.5, 1, 1.5), "size": (0, 0.15, 0.3, 0.5)},
         lambda: accuracy(photos),
     )
+    # Too few of the held-out questions ask for a colour or a name. These weights can't learn the heads' pictures.
+    more = [row for rows in split("coco/train-questions.csv", ANSWERED)[0] for row in rows]
+    colours = cases_for(models, None, [row for row in more if question_kind(row.question) == "colour"][:150])
+    names = cases_for(models, None, [row for row in more if question_kind(row.question) == "object"][:150])
+    search(fitted, {"colour_word": (0, 0.5, 1)}, lambda: accuracy(colours))
     search(fitted, {"eye_vote": (0.02, 0.05, 0.1, 0.2)}, lambda: accuracy(rooms))
     save(EYE, "ask", fitted)
-    fit_llm(models, [photos, rooms])
+    fit_llm(models, [photos + names, rooms])
 
 
 if __name__ == "__main__":

@@ -1,74 +1,101 @@
-"""How captions are found, checked and ranked: `python -m fitting.caption`.
+"""How captions are found, checked and ranked: `python -m fitting.caption`. The LLM's drafts are cached."""
 
-The examples' own captions stand in for the LLM's drafts, which resemble them, so no LLM is needed.
-"""
+from contextlib import closing
+from functools import cached_property
 
 import numpy as np
 
 from fitting import data_folder, save
 from fitting.describing import scene_of, search, split
+from wordsight.estimators.captions import CaptionJudge
 from wordsight.evaluation.objects import AbsentObjects
 from wordsight.evaluation.text_metrics import cider
 from wordsight.fitted import EYE, constants
+from wordsight.llm.meter import Meter
 from wordsight.media.examples import CAPTIONED, Example
+from wordsight.storage import cache_folder
 from wordsight.tasks.caption import Captioner, CaptionOptions
 from wordsight.tasks.models import Models
 
-PICTURES = 150  # of each set
-MOST_UNTRUE = 0.1  # the share of captions that may name an absent object
+PICTURES = 110  # of each set
+UNTRUE = 100  # the CIDEr that a caption forfeits by naming an absent object
+_CANDIDATES = 20
 
 
 class Trial:
-    def __init__(self, models: Models, examples: list[Example] | None, pictures: list[list[Example]]) -> None:
+    def __init__(
+        self,
+        models: Models,
+        examples: list[Example] | None,
+        pictures: list[list[Example]],
+        objects: AbsentObjects | None,
+    ) -> None:
         self.captioner, self.pictures = Captioner(models, examples, CaptionOptions()), pictures[:PICTURES]
-        self.scenes = [scene_of(models, rows[0].media) for rows in self.pictures]
+        self.scenes, self.objects = [scene_of(models, rows[0].media) for rows in self.pictures], objects
         self.references = [[row.text for row in rows] for rows in self.pictures]
 
-    def captions(self) -> list[str]:
-        judges = map(self.captioner.judge, self.scenes)
-        return [self.captioner.best_supported(judge, self.captioner.example_captions(judge)[:16]) for judge in judges]
+    @property
+    def judges(self) -> list[CaptionJudge]:
+        return list(map(self.captioner.judge, self.scenes))
 
-    def score(self) -> float:
-        return float(cider(self.captions(), self.references).mean())
+    @cached_property
+    def drafts(self) -> list[list[str]]:
+        described = map(self.captioner.describe, self.scenes)
+        return [self.captioner.drafts(*pair)[1] for pair in zip(self.judges, described, strict=True)]
+
+    def worth(self, captions: list[str]) -> np.ndarray:
+        pairs = zip(self.pictures, captions, strict=True)
+        is_untrue = [bool(self.objects and self.objects.named(rows[0].media, caption)) for rows, caption in pairs]
+        return cider(captions, self.references) - UNTRUE * np.array(is_untrue)
+
+    def score(self, with_llm: bool = True) -> float:
+        pairs = zip(self.judges, self.drafts if with_llm else [[]] * len(self.scenes), strict=True)
+        captions = [judge.best_supported(drafts, self.captioner.example_captions(judge)) for judge, drafts in pairs]
+        return float(self.worth(captions).mean())
 
     def ranking(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each candidate's measures and CIDEr, less their means for its picture."""
+        """Each candidate's measures and worth, less their means for its picture."""
         measures, columns = [], []
-        for judge in map(self.captioner.judge, self.scenes):
-            drafts = filter(None, map(judge.supported_part, self.captioner.example_captions(judge)[::-1]))
-            columns.append(([*drafts, judge.plain_caption()] * 16)[:16])
-            measures.append(list(map(judge.measures, columns[-1])))
-        values = np.array(measures), np.array([cider(row, self.references) for row in zip(*columns, strict=True)]).T
+        for judge, drafts in zip(self.judges, self.drafts, strict=True):
+            candidates = (judge.candidates(drafts, self.captioner.example_captions(judge)) * _CANDIDATES)[:_CANDIDATES]
+            columns.append([text for text, _ in candidates])
+            measures.append([judge.measures(*candidate) for candidate in candidates])
+        values = np.array(measures), np.array([self.worth(list(row)) for row in zip(*columns, strict=True)]).T
         return tuple(np.concatenate(each - each.mean(1, keepdims=True)) for each in values)
 
 
-def main(models: Models) -> None:
+def trials(models: Models) -> tuple[Trial, Trial]:
+    """Everyday photos with the built-in examples, and Flickr8k with its own."""
     examples, pictures = split("flickr8k/train.csv", CAPTIONED)
-    everyday = Trial(models, None, split("coco/train-captions.csv", CAPTIONED)[1])
-    flickr = Trial(models, [row for rows in examples for row in rows], pictures)
-    fitted, objects = constants(EYE, "caption"), AbsentObjects(data_folder() / "coco/train-objects.csv")
+    objects = AbsentObjects(data_folder() / "coco/train-objects.csv")
+    return (
+        Trial(models, None, split("coco/train-captions.csv", CAPTIONED)[1], objects),
+        Trial(models, [row for rows in examples for row in rows], pictures[: PICTURES // 2], None),
+    )
+
+
+def fit_choice_of_examples(everyday: Trial, flickr: Trial) -> None:
+    fitted = constants(EYE, "caption")
+    search(fitted, {"size": (0, 0.3, 0.6), "things": (1, 2, 4)}, lambda: everyday.score(with_llm=False))
+    search(fitted, {"likeness": (0.15, 0.3, 0.6)}, lambda: flickr.score(with_llm=False))
+
+
+def fit_choice_of_caption(everyday: Trial, flickr: Trial) -> None:
+    fitted = constants(EYE, "caption")
 
     def fit_weights() -> None:
         measures, scores = map(np.concatenate, zip(everyday.ranking(), flickr.ranking(), strict=True))
-        fitted["weights"] = (
-            (np.linalg.solve(measures.T @ measures + np.eye(len(measures.T)), measures.T @ scores) / 100)
-            .round(2)
-            .tolist()
-        )
-
-    def truthful_score() -> float:
-        captions = everyday.captions()
-        untrue = np.mean([bool(objects.named(p[0].media, c)) for p, c in zip(everyday.pictures, captions, strict=True)])
-        return float(cider(captions, everyday.references).mean() - 1000 * max(0, untrue - MOST_UNTRUE))
+        ridge = measures.T @ measures + np.eye(len(measures.T))
+        fitted["weights"] = (np.linalg.solve(ridge, measures.T @ scores) / 100).round(2).tolist()
 
     fit_weights()
-    search(fitted, {"size": (0, 0.3, 0.6), "things": (1, 2, 4)}, everyday.score)
-    search(fitted, {"likeness": (0.15, 0.3, 0.6)}, flickr.score)
-    search(fitted, {"leeway": (-2, -1, 0)}, lambda: everyday.score() + flickr.score())
-    search(fitted, {"named": (0.3, 0.4, 0.5, 0.6)}, truthful_score)
+    search(fitted, {"leeway": (-2, -1, 0), "named": (0.3, 0.5, 0.7)}, lambda: everyday.score() + flickr.score())
     fit_weights()
-    save(EYE, "caption", fitted)
 
 
 if __name__ == "__main__":
-    main(Models())
+    with closing(Models(meter=Meter(cache=cache_folder()))) as opened:
+        both = trials(opened)
+        fit_choice_of_examples(*both)
+        fit_choice_of_caption(*both)
+    save(EYE, "caption", constants(EYE, "caption"))

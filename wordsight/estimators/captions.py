@@ -34,13 +34,14 @@ class CaptionIndex:
         places = np.array([place for place in said if place[1] is not None], int).reshape(-1, 2)
         counts = csr_array((np.ones(len(places)), tuple(places.T)), shape=(len(captions), len(lexicon)))
         self.mentions = diags_array(counts.power(2).sum(1).clip(1) ** -0.5) @ counts  # unit rows over the lexicon
+        self.pairs = {pair for group in captions for caption in group for pair in phrases_in(caption, 2)}
 
 
 class CaptionJudge:
     """For one picture."""
 
     def __init__(self, index: CaptionIndex, scene: Scene, embedding: np.ndarray, shown: int) -> None:
-        self._scene, self._fitted = scene, constants(EYE, "caption")
+        self._scene, self._fitted, self._known_pairs = scene, constants(EYE, "caption"), index.pairs
         described = entries(scene, _MEANT, with_scores=True)
         sizes = {thing.name: thing.area ** self._fitted["size"] for thing in scene.things}
         words = [entry.word for entry in described] + [" ".join(scene.features.text)]
@@ -54,10 +55,7 @@ class CaptionJudge:
         advisers = self.neighbours[: max(1, min(_ADVISERS, len(similarity) // _ADVISERS))]
         captions = [caption for neighbour in advisers for caption in index.captions[neighbour]]
         self._consensus = embed_texts(captions).mean(0)
-        pairs = Counter(pair for caption in captions for pair in phrases_in(caption, 2))
-        # The root keeps "in a" from outweighing "tennis court". A pair that only one caption has is no agreement.
-        self._agreement = {pair: ((count - 1) / len(captions)) ** 0.5 for pair, count in pairs.items()}
-        self._length = pairs.total() / len(captions) + 2
+        self._length = np.mean([len(words_in(caption)) for caption in captions]) + 1
         self._given = self._terms_of(scene.features.text) | self._terms_of(word for _, word, _ in scene.regions)
         # The user's captions may speak of what the eye has no word for. Those of a picture much like this one
         # may also speak of what it overlooks.
@@ -68,18 +66,31 @@ class CaptionJudge:
                 said = self._terms_of(index.captions[self.neighbours[0]])
                 self._given |= {term for term in said if not scene.things_called(term)}
 
-    def fit(self, caption: str) -> float:
-        return float(np.dot(self.measures(caption), self._fitted["weights"]))
+    def best_supported(self, drafts: Sequence[str], examples: Sequence[str]) -> str:
+        return max(self.candidates(drafts, examples), key=lambda candidate: self.fit(*candidate))[0]
 
-    def measures(self, caption: str) -> list[float]:
-        vector, pairs, terms = embed_texts([caption])[0], set(phrases_in(caption, 2)), set(self._scene.terms(caption))
-        chances = [self._chance(term) for term in terms] or [0]
+    def candidates(self, drafts: Sequence[str], examples: Sequence[str]) -> list[tuple[str, bool]]:
+        """The supported part of each, and whether it is of the first draft, which is the LLM's likeliest."""
+        parts = [(self.supported_part(text), text in drafts[:1]) for text in dict.fromkeys((*drafts, *examples))]
+        return [candidate for candidate in parts if candidate[0]] or [(self.plain_caption(), False)]
+
+    def fit(self, caption: str, is_greedy: bool = False) -> float:
+        return float(np.dot(self.measures(caption, is_greedy), self._fitted["weights"]))
+
+    def measures(self, caption: str, is_greedy: bool) -> list[float]:
+        scene = self._scene
+        vector, pairs, terms = embed_texts([caption])[0], set(phrases_in(caption, 2)), scene.terms(caption)
+        chances = [self._chance(term) for term in set(terms)] or [0]
+        mentions = Counter(things[0].name for term in terms if (things := scene.things_called(term)))
+        counts = {thing.name: max(1, thing.count) for thing in scene.things}
         return [
             vector @ self._consensus,
-            sum(self._agreement.get(pair, 0) for pair in sorted(pairs)) / (len(pairs) + 2),
             sum(chances) / (len(chances) + 2),
-            sum(1 - self._chance(term) for term in terms if self._scene.things_called(term)),
+            sum(1 - self._chance(term) for term in set(terms) if scene.things_called(term)),
             abs(np.log((len(words_in(caption)) + 1) / self._length)),
+            len(pairs - self._known_pairs) / (len(pairs) + 2),  # wording that no example has is often nonsense
+            sum(max(0, times - counts[name]) for name, times in mentions.items()),  # two people, where there is one
+            is_greedy,
         ]
 
     def unsupported(self, caption: str) -> list[str]:
@@ -97,8 +108,10 @@ class CaptionJudge:
         # A phrase begins where a run of small words does: "in a red hat", "with two dogs".
         ends = [end for end in range(1, len(words)) if _is_small(words[end]) and not _is_small(words[end - 1])]
         for end in reversed(ends):
-            part = re.sub(r"( (is|are))? \w+ing$|\W+$", "", " ".join(words[:end]))
-            if not self.unsupported(part) and any(map(self._is_noun, self._scene.terms(part))):
+            part = re.sub(r"\W+$", "", " ".join(words[:end]))
+            if not self._ends_in_noun(part):  # "is holding" has lost its object
+                part = re.sub(r"( (is|are))? \S+$", "", part)
+            if self._ends_in_noun(part) and not self.unsupported(part):
                 return f"{part}."
         return ""
 
@@ -116,8 +129,10 @@ class CaptionJudge:
     def _terms_of(self, texts: Iterable[str]) -> set[str]:
         return {term for text in texts for term in self._scene.terms(text)}
 
-    def _is_noun(self, term: str) -> bool:
-        return bool(self._scene.things_called(term)) or taxonomy().is_a(term, "physical entity")
+    def _ends_in_noun(self, text: str) -> bool:
+        if not text or _is_small(text.split()[-1]) or not (terms := self._scene.terms(text)):
+            return False
+        return bool(self._scene.things_called(terms[-1])) or taxonomy().is_a(terms[-1], "physical entity")
 
     def _is_supported(self, term: str) -> bool:
         scene = self._scene

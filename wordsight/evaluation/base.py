@@ -151,5 +151,6 @@ def rank_correlation(
 
 
 def measured_means(records: Sequence[Record], metric: str) -> list[Measurement]:
-    """For records that hold `{metric: {method: value}}`."""
-    return [measured_mean(method, metric, [r[metric][method] for r in records]) for method in records[0][metric]]
+    """For records that hold `{metric: {method: value}}`. A method that some of them lack is left out."""
+    methods = [method for method in records[0][metric] if all(method in record[metric] for record in records)]
+    return [measured_mean(method, metric, [record[metric][method] for record in records]) for method in methods]

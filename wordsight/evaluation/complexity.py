@@ -19,6 +19,7 @@ from wordsight.evaluation.base import (
 )
 from wordsight.evaluation.picture_metrics import psnr
 from wordsight.evaluation.sheets import sheet_of, thumbnails
+from wordsight.media.clips import Frames
 from wordsight.media.examples import distinct_media
 from wordsight.media.sampling import sample_frames
 from wordsight.media.tables import read_table
@@ -27,9 +28,10 @@ from wordsight.settings import Settings, parse_settings
 from wordsight.tasks.complexity.adaptive import TokenChooser
 from wordsight.tasks.complexity.scorer import Scorer
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.cat.budgets import acceptable_levels, fit_thresholds, jpeg_size, levels_for
+from wordsight.tokenizers.cat.budgets import WHOLE_JPEG, acceptable_levels, fit_thresholds, jpeg_score, levels_for
 from wordsight.tokenizers.catalog import load_tokenizer
 from wordsight.tokenizers.pixels import resized
+from wordsight.tokenizers.seamless import SeamlessTokenizer
 
 _BUILT_IN = Path(__file__).with_name("scored_captions.tsv")
 
@@ -90,12 +92,13 @@ class Adaptation(Evaluation):
 
     def measure(self, index: int) -> Record:
         file, tokenizer, side = self._files[index], self._tokenizer, self._tokenizer.side
-        picture = resized(sample_frames(file, 1, side)[0], (side, side))
+        is_whole = isinstance(tokenizer, SeamlessTokenizer)
+        picture = next(iter(Frames(file))) if is_whole else resized(sample_frames(file, 1, side)[0], (side, side))
         made = {f"{size} tokens": tokenizer.decode(tokenizer.encode(picture, size)) for size in self._chooser.sizes}
         return {
             "input": str(file),
             "score": self._chooser.score(file),
-            "JPEG size": jpeg_size(picture, side),
+            "JPEG size": jpeg_score(picture, side, WHOLE_JPEG if is_whole else "jpeg"),
             "random": self.random(index).random(),
             "PSNR": [psnr(decoded, picture) for decoded in made.values()],
             **thumbnails(index, {"original": picture, **made}),
@@ -118,6 +121,7 @@ class Adaptation(Evaluation):
             figures += [
                 measured_mean(method, "tokens", sizes[levels]),
                 measured_mean(method, "PSNR", chosen),
+                Measurement(method, "PSNR of the mean error", float(-10 * np.log10(np.mean(10 ** (-chosen / 10))))),
                 Measurement(method, "PSNR of the worst tenth", float(np.sort(chosen)[: len(chosen) // 10 + 1].mean())),
             ]
         figures += [rank_correlation(f"by {name}, equal mean", values, acceptable) for name, values in measures.items()]

@@ -1,8 +1,11 @@
 """The codec's rate and quality beside JPEG, WebP and H.264."""
 
 import io
+import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 from PIL import Image
@@ -13,16 +16,17 @@ from wordsight.evaluation.picture_metrics import psnr
 from wordsight.evaluation.reconstruct import FrameSettings
 from wordsight.media.clips import DEFAULT_FPS
 from wordsight.media.examples import distinct_media
-from wordsight.priors.codec import Codec
+from wordsight.priors.codec import SHIPPED_PRIORS, Codec
 from wordsight.tasks.models import Models
 
 _QUALITIES = (5, 15, 30, 50, 75)
 _RATE_FACTORS = (44, 36, 28, 20, 12)
-_RATE = "bits a pixel"
+_RATE, _GAIN = "bits a pixel", "dB at the same size"
+_STILLS = ("JPEG", "WebP")
 
 
 class CompressSettings(FrameSettings):
-    prior: str = Field("bsq-prior", description="A shipped name or a checkpoint folder.")
+    prior: str = Field(SHIPPED_PRIORS[0], description="A shipped name or a checkpoint folder.")
     frames: PositiveInt = Field(100, description="Use this many frames from the start of a clip.")
 
 
@@ -46,23 +50,24 @@ class Compression(Evaluation):
             len(frames) * int(np.prod(tokenizer.tiling(frames[0].size))) * tokenizer.tokens * self._codec.prior.bits / 8
         )
         coded = {"BSQ-ViT": (file.tell(), made), "BSQ-ViT raw codes": (raw, made)}
-        coded |= {
-            f"{kind}, {quality}": _as_stills(frames, kind, quality)
-            for kind in ("JPEG", "WebP")
-            for quality in _QUALITIES
-        }
+        coded |= {f"{kind}, {quality}": _as_stills(frames, kind, quality) for kind in _STILLS for quality in _QUALITIES}
         coded |= {f"H.264, {factor}": _as_h264(frames, factor) for factor in _RATE_FACTORS}
         return {
             "input": str(self._files[index]),
             _RATE: {method: 8 * size / clip[..., 0].size for method, (size, _) in coded.items()},
             "PSNR": {method: psnr(np.array(pictures), clip) for method, (_, pictures) in coded.items()},
+            _GAIN: {
+                f"over {kind}": psnr(np.array(made), clip) - _psnr_at_size(frames, kind, file.tell())
+                for kind in _STILLS
+            },
             "saved": 100 * (1 - file.tell() / raw),
         }
 
     def report(self, records: Sequence[Record]) -> Report:
         rates, qualities = measured_means(records, _RATE), measured_means(records, "PSNR")
         saved = measured_mean("BSQ-ViT", "% below raw codes", [record["saved"] for record in records])
-        return Report([*rates, *qualities, saved], _plot(rates, qualities))
+        gains = measured_means(records, _GAIN) if all(_GAIN in record for record in records) else []
+        return Report([*rates, *qualities, *gains, saved], _plot(rates, qualities))
 
 
 def _as_stills(frames: Sequence[Image.Image], kind: str, quality: int) -> tuple[float, list[Image.Image]]:
@@ -70,6 +75,15 @@ def _as_stills(frames: Sequence[Image.Image], kind: str, quality: int) -> tuple[
     for frame, file in zip(frames, files, strict=True):
         frame.save(file, kind, quality=quality, optimize=True, method=6)
     return sum(file.tell() for file in files), [Image.open(file).convert("RGB") for file in files]
+
+
+def _psnr_at_size(frames: Sequence[Image.Image], kind: str, size: int) -> float:
+    """Between the two qualities around that size. Where the format can't get so small, its smallest file counts."""
+    coded = cache(lambda quality: _as_stills(frames, kind, quality))
+    above = bisect_left(range(100), size, lo=1, key=lambda quality: coded(quality)[0])
+    sizes, pictures = zip(coded(above - 1), coded(above), strict=True)
+    qualities = [psnr(np.array(decoded), np.array(frames)) for decoded in pictures]
+    return float(np.interp(math.log(size), np.log(sizes), qualities))
 
 
 def _as_h264(frames: Sequence[Image.Image], rate_factor: int) -> tuple[float, list[Image.Image]]:

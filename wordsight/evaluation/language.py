@@ -71,7 +71,7 @@ class Captions(Evaluation):
         captions = {
             "llm": answer.text,
             "nearest caption": captioner.nearest_caption(judge),
-            "best example caption": captioner.best_supported(judge, captioner.example_captions(judge)),
+            "best example caption": judge.best_supported([], captioner.example_captions(judge)),
             "llm without the picture": self._blind_caption,
         }
         record = {
@@ -120,6 +120,10 @@ class Questions(Evaluation):
     def measure(self, index: int) -> Record:
         test = self._questions[index]
         query, answers = answers_to(self.models, self._answerer, test.media, test.question)
+        # The baseline never declines, so this is the like-for-like figure.
+        answers["llm, guessing for unknown"] = answers[
+            "llm without the picture" if answers["llm"] == UNKNOWN else "llm"
+        ]
         answers["most common answer"] = self._most_common
         if query.votes:
             answers["vote of the examples"] = next(iter(query.votes))

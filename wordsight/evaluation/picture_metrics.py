@@ -38,3 +38,18 @@ def frechet_distance(first: np.ndarray, second: np.ndarray) -> float:
 def _covariance_factor(samples: np.ndarray) -> np.ndarray:
     """A matrix R whose R.T @ R is the covariance. It has no more rows than there are samples, or features."""
     return np.asarray(np.linalg.qr(samples - samples.mean(0), "r")) / math.sqrt(max(1, len(samples) - 1))
+
+
+def seam_ratio(made: np.ndarray, wanted: np.ndarray, side: int, patch: int) -> float | None:
+    """The error's mean step across the borders of squares, over that across the other borders of patches.
+
+    On (frames, height, width, 3). It is 1 where no seams show, and None if either kind of border is missing.
+    """
+    error, between, within = np.asarray(made, np.float32) - wanted, [], []
+    for axis in (1, 2):
+        steps = np.moveaxis(np.abs(np.diff(error, axis=axis)), axis, 0)
+        borders = np.arange(patch, error.shape[axis], patch)
+        between.append(steps[borders[borders % side == 0] - 1].ravel())
+        within.append(steps[borders[borders % side > 0] - 1].ravel())
+    at_seams, elsewhere = np.concatenate(between), np.concatenate(within)
+    return float(at_seams.mean() / elsewhere.mean()) if at_seams.size and elsewhere.any() else None

@@ -19,8 +19,9 @@ from wordsight.evaluation.base import (
     measured_means,
 )
 from wordsight.evaluation.paper_metrics import OF_PAIRS, OF_SETS, Embeddings, MetricSettings, PaperMetrics
-from wordsight.evaluation.picture_metrics import psnr, ssim
+from wordsight.evaluation.picture_metrics import psnr, seam_ratio, ssim
 from wordsight.evaluation.sheets import sheet_of, thumbnails
+from wordsight.evaluation.shortcuts import by_components, by_cosines
 from wordsight.media.clips import Frames
 from wordsight.media.examples import distinct_media
 from wordsight.media.sources import Media
@@ -30,8 +31,10 @@ from wordsight.tokenizers.catalog import load_tokenizer
 from wordsight.tokenizers.lexical.words import ranked_words
 from wordsight.tokenizers.pixels import resized
 from wordsight.tokenizers.spae.scalable import ScalablePyramid
+from wordsight.tokenizers.sweet.base import BaseSweet
 
 _EYE_TOP = 50
+_SEAMS = "step at seams"
 
 
 class FrameSettings(LimitedSettings):
@@ -73,6 +76,7 @@ class Reconstruction(Evaluation):
             made["another picture's upper layers"] = list(tokenizer.decode_frames(replace(codes, values=swapped)))
         if len(frames) > 1:
             made["first frame repeated"] = [made[self._name(tokenizer.tokens)][0]] * len(frames)
+        made |= self._by_shortcuts(frames, made[self._name(tokenizer.tokens)])
         # The baseline that needs no model: a smaller picture of as many bits.
         pixels = tokenizer.bits(codes) / 24 / len(frames)
         small = (max(1, round(math.sqrt(pixels))),) * 2
@@ -83,6 +87,8 @@ class Reconstruction(Evaluation):
             "SSIM": {method: np.mean(list(map(ssim, decoded, frames))) for method, decoded in made.items()},
             "codes": [] if tokenizer.channels else codes.values[: tokenizer.steps(tokenizer.window), 0].tolist(),
         }
+        if tokenizer.tiled and (seams := self._seams(made, clip)):
+            record[_SEAMS] = seams
         if isinstance(tokenizer, ScalablePyramid):  # rows of one length, whatever the picture's size
             record["codes"] = np.unique(codes.values)[:, None].tolist()
         if semantic := tokenizer.semantic_tokens:
@@ -103,6 +109,8 @@ class Reconstruction(Evaluation):
 
     def report(self, records: Sequence[Record]) -> Report:
         figures = measured_means(records, "PSNR") + measured_means(records, "SSIM")
+        if tiled := [record for record in records if _SEAMS in record]:
+            figures += measured_means(tiled, _SEAMS)
         for metric in filter(records[0].__contains__, OF_PAIRS.values()):
             figures += measured_means(records, metric)
         figures += self._set_metrics(records) if self._metrics.compares_sets else []
@@ -117,6 +125,21 @@ class Reconstruction(Evaluation):
                 ]
                 figures.append(measured_mean(method, f"% in the eye's top {_EYE_TOP}", shares))
         return Report(figures, sheet_of(records))
+
+    def _by_shortcuts(self, frames: list[Image.Image], decoded: list[Image.Image]) -> dict[str, list[Image.Image]]:
+        tokenizer, made = self._tokenizer, {}
+        for end in tokenizer.layer_ends if tokenizer.channels else ():
+            made[f"cosine transform, {self._name(end)}"] = by_cosines(tokenizer, frames, end)
+        if isinstance(tokenizer, BaseSweet) and len(frames) > 1:
+            made["motion by principal components"] = by_components(tokenizer, frames, decoded)
+        return {method: pictures for method, pictures in made.items() if pictures}
+
+    def _seams(self, made: dict[str, list[Image.Image]], clip: np.ndarray) -> dict[str, float]:
+        tokenizer, ratios = self._tokenizer, {}
+        for end in tokenizer.layer_ends if tokenizer.channels else [tokenizer.tokens]:
+            patch = round(tokenizer.side / end**0.5)  # a token's share of its square
+            ratios[self._name(end)] = seam_ratio(np.array(made[self._name(end)]), clip, tokenizer.side, max(1, patch))
+        return {method: ratio for method, ratio in ratios.items() if ratio is not None}
 
     def _set_metrics(self, records: Sequence[Record]) -> list[Measurement]:
         indices = [record["item"] for record in records]

@@ -3,7 +3,7 @@
 import hashlib
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 from tempfile import SpooledTemporaryFile
@@ -17,8 +17,10 @@ from wordsight.errors import MediaError, WordsightError
 from wordsight.media.clips import Frames
 from wordsight.media.sources import Media, describe
 from wordsight.priors.bits import BitPrior, ExactPredictor
-from wordsight.tokenizers.base import in_groups
+from wordsight.tokenizers.base import Tokenizer, in_groups
+from wordsight.tokenizers.catalog import load_tokenizer
 
+SHIPPED_PRIORS = ("bsq-codec-prior", "bsq-2-prior", "bsq-prior")
 MAGIC = b"WSZ"
 EVEN_VERSION, TIMED_VERSION = 1, 2  # the second adds each frame's duration, and is written only where they differ
 MAX_PIXELS = 50_000_000  # in one frame
@@ -32,6 +34,7 @@ _BIT = constriction.stream.model.Bernoulli(perfect=False)
 
 @dataclass(frozen=True)
 class Contents:
+    tokenizer: Tokenizer
     size: tuple[int, int]
     fps: float | None
     rows: Iterator[np.ndarray]  # each frame's (tiles, tokens) codes, decoded as they are asked for
@@ -39,10 +42,15 @@ class Contents:
 
 
 class Codec:
-    def __init__(self, prior: str = "bsq-prior", tokenizer: str | None = None) -> None:
-        self.prior = BitPrior.load(prior)
+    def __init__(self, prior: str | None = None, tokenizer: str | None = None) -> None:
+        """With no prior named, it writes with the first shipped one that suits, and reads the files of them all."""
+        self._is_named = bool(prior or tokenizer)
+        if tokenizer and not prior:
+            identity = load_tokenizer(tokenizer).identity
+            prior = _shipped(lambda shipped: shipped.config.tokenizer_identity == identity)
+        self.prior = BitPrior.load(prior or SHIPPED_PRIORS[0])
         self.tokenizer = self.prior.open_tokenizer(tokenizer)
-        self._model = hashlib.sha256((self.tokenizer.identity + self.prior.identity).encode()).digest()[:4]
+        self._model = _model_hash(self.prior)
 
     def compress(self, media: Media, file: BinaryIO) -> Frames:
         """Returns the frames, spent, for their size and count."""
@@ -66,7 +74,7 @@ class Codec:
     def decompress(self, file: BinaryIO, name: str) -> tuple[Iterator[Image.Image], float | None]:
         """The frames and their mean rate. Frames of uneven length carry it, as `save_media` reads it."""
         contents = self.read(file, name)
-        frames = self.tokenizer.decode_stream(contents.rows, contents.size)
+        frames = contents.tokenizer.decode_stream(contents.rows, contents.size)
         return frames if contents.durations is None else _timed(frames, contents.durations, name), contents.fps
 
     def read(self, file: BinaryIO, name: str) -> Contents:
@@ -81,6 +89,9 @@ class Codec:
         if end <= _HEAD.size or not _checksum_holds(file) or not _is_allowed((size[0], size[1])):
             raise WordsightError(f"{name} is damaged or cut short.")
         if model != self._model:
+            if not self._is_named and (prior := _shipped(lambda shipped: _model_hash(shipped) == model)):
+                file.seek(0)
+                return Codec(prior).read(file, name)
             raise WordsightError(f"{name} was compressed with another model. Name its prior with --prior.")
         file.seek(end)
         fps, codes_checksum = _TAIL.unpack(file.read(_TAIL.size))
@@ -89,7 +100,7 @@ class Codec:
             durations, end = _read_durations(file, end, name)
         file.seek(_HEAD.size)
         rows = self._rows(file, end, (size[0], size[1]), codes_checksum, name)
-        return Contents((size[0], size[1]), round(fps, 3) if 0 < fps < 1e6 else None, rows, durations)
+        return Contents(self.tokenizer, (size[0], size[1]), round(fps, 3) if 0 < fps < 1e6 else None, rows, durations)
 
     def _body(self, frames: Frames) -> Iterator[bytes]:
         predictor, checksum = self._predictor(frames.size), 0
@@ -122,6 +133,14 @@ class Codec:
 
     def _predictor(self, size: tuple[int, int]) -> ExactPredictor:
         return ExactPredictor(self.prior, self.tokenizer.tiling(size))
+
+
+def _shipped(suits: Callable[[BitPrior], bool]) -> str | None:
+    return next((name for name in SHIPPED_PRIORS if suits(BitPrior.load(name))), None)
+
+
+def _model_hash(prior: BitPrior) -> bytes:
+    return hashlib.sha256((prior.config.tokenizer_identity + prior.identity).encode()).digest()[:4]
 
 
 def _read_durations(file: BinaryIO, end: int, name: str) -> tuple[np.ndarray, int]:

@@ -59,7 +59,7 @@ class Captioner:
         if self._models.trusted:
             return Answer(max(drafts, key=judge.fit), words, prompt)
         # A small LLM often writes worse than the examples that it was shown, so they compete with it.
-        return Answer(self.best_supported(judge, [*drafts, *self.example_captions(judge)]), words, prompt)
+        return Answer(judge.best_supported(drafts, self.example_captions(judge)), words, prompt)
 
     def drafts(self, judge: CaptionJudge, words: Words) -> tuple[str, list[str]]:
         """The prompt, and what the LLM writes after it."""
@@ -85,9 +85,6 @@ class Captioner:
     def judge(self, scene: Scene) -> CaptionJudge:
         embedding = embeddings(self._models.eye, [scene.features])[0]
         return CaptionJudge(self._index, scene, embedding, self._options.max_examples)
-
-    def best_supported(self, judge: CaptionJudge, drafts: Sequence[str]) -> str:
-        return max(filter(None, map(judge.supported_part, drafts)), key=judge.fit, default=judge.plain_caption())
 
     def nearest_caption(self, judge: CaptionJudge) -> str:
         """With no LLM: the best-fitting caption of the nearest example."""

@@ -10,17 +10,17 @@ from skimage.metrics import peak_signal_noise_ratio
 
 from wordsight import read_frames
 from wordsight.ui.actions import Action, Progress, example_buttons
-from wordsight.ui.files import preview, sample
+from wordsight.ui.files import sample
 from wordsight.ui.parts import Agents, enlarged, media_input, picture_row, required, shipped_tokenizer
 
-_TOKENIZERS = ("photos-2", "photos", "bsq", "qgvae", "sweet", "cat")
+_TOKENIZERS = ("photos-2", "photos", "bsq-2", "qgvae-2", "sweet-2", "cat-2")
 _FRAMES = 17
 
 
 def tokenizers_tab(agents: Agents) -> None:
     gr.Markdown(
         "One picture, or the start of a clip, through each tokenizer. The last frame is shown. "
-        "For `cat`, the LLM scores the picture's complexity and so chooses the number of tokens."
+        "For `cat-2`, the picture's complexity chooses the number of tokens."
     )
     examples = example_buttons(
         {"a photo": lambda: sample("my_classes/cat/cat.jpg"), "a clip": lambda: sample("clip.mp4")}
@@ -41,7 +41,7 @@ def tokenizers_tab(agents: Agents) -> None:
         for number, name in enumerate(_TOKENIZERS):
             yield Progress(name, number / len(_TOKENIZERS))
             tokenizer = shipped_tokenizer(name)
-            tokens = agents.get().encode(preview(path, 224), tokenizer).values.shape[2] if tokenizer.channels else None
+            tokens = agents.get().token_count(frames[0], tokenizer) if tokenizer.channels else None
             codes = tokenizer.encode(clip, tokens)
             made = list(tokenizer.decode_frames(codes))
             psnr = peak_signal_noise_ratio(clip, np.array(made))

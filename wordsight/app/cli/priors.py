@@ -11,7 +11,6 @@ from wordsight.storage import refuse_overwrite, replacing
 
 commands = Typer()
 
-PriorName = Annotated[str, Option(help="A shipped name or a checkpoint folder.")]
 MovedTokenizer = Annotated[str | None, Option(help="Where the prior's tokenizer is, if it has moved.")]
 
 
@@ -45,10 +44,13 @@ def sample(
 def compress(
     source: Annotated[Path, Argument(metavar="IN", help="A picture or a clip.")],
     out: Annotated[Path, Argument(metavar="OUT")],
-    prior: PriorName = "bsq-prior",
+    prior: Annotated[
+        str | None,
+        Option(help="bsq-codec-prior by default; bsq-2-prior for a finer, larger file; or a checkpoint folder."),
+    ] = None,
     tokenizer: MovedTokenizer = None,
 ) -> None:
-    """Compress a picture or a clip with BSQ-ViT. It is lossy, and keeps no sound."""
+    """Compress a picture or a clip with BSQ. It is lossy, and keeps no sound."""
     refuse_overwrite(out, source)
     from wordsight.priors.codec import Codec
 
@@ -63,7 +65,7 @@ def compress(
 def decompress(
     source: Annotated[Path, Argument(metavar="IN", help="A file from `compress`.")],
     out: Annotated[Path, Argument(metavar="OUT", help="A picture, or for a clip a video or an animation.")],
-    prior: PriorName = "bsq-prior",
+    prior: Annotated[str | None, Option(help="Needed only for a prior that you trained.")] = None,
     tokenizer: MovedTokenizer = None,
 ) -> None:
     """Turn a compressed file back into the picture or clip."""

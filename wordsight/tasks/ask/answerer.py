@@ -33,6 +33,7 @@ from wordsight.tokenizers.lexical.words import Words
 _MAX_TOKENS = {False: 12, True: 64}
 _PICTURE_WORDS = {False: 6, True: 24}
 _VOTES_SHOWN = 6
+_NAMING = ("object", "setting", "action")
 Shown = dict[str, object]
 
 
@@ -89,8 +90,15 @@ class Answerer:
         if models.trusted and weight is None:
             text, reason = self._as_the_llm_says(query, prompt)
         else:
-            text, reason = self.fused(query, prompt, constants(LLM, "ask")["weight"] if weight is None else weight)
+            text, reason = self.fused(
+                query, prompt, constants(LLM, "ask")[self.role(query)] if weight is None else weight
+            )
         return Answer(text, words, prompt, reason=reason)
+
+    def role(self, query: Query) -> str:
+        """A small LLM is worth more where it picks which of the eye's words is asked for than where it must judge."""
+        is_open = not (query.choices or implied_choices(query.question) or self._has_many)
+        return "naming" if is_open and question_kind(query.question) in _NAMING else "weight"
 
     def fused(self, query: Query, prompt: str = "", weight: float = 0) -> tuple[str, str]:
         """The answer, and the reason if it is unknown. With no weight, the LLM is not asked."""

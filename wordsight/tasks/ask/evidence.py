@@ -9,7 +9,7 @@ import numpy as np
 from wordsight.fitted import EYE, constants
 from wordsight.prompting.phrases import words_in
 from wordsight.prompting.questions import question_kind
-from wordsight.tokenizers.lexical.colours import COLOURS
+from wordsight.tokenizers.lexical.colours import COLOURS, FLOOR
 from wordsight.tokenizers.lexical.description import entries, plural
 from wordsight.tokenizers.lexical.scene import LIKELY, Scene
 from wordsight.tokenizers.lexical.taxonomy import taxonomy
@@ -150,19 +150,25 @@ class Evidence:
             return (
                 max(main, key=lambda thing: thing.area).colours if main and self._is_about_it() else self._scene.colours
             )
-        things = [thing for term in named for thing in self._found(self._things_meant(term))]
-        if things:
+        if things := [thing for term in named for thing in self._found(self._things_meant(term))]:
             return things[0].colours
-        # The middle of the picture stands for a subject that the thing head doesn't know, if nothing else is there.
-        is_alone = not any(thing.chance >= LIKELY for thing in self._scene.things)
-        return self._scene.colours if is_alone and any((self._support(term) or 0) > 0 for term in named) else {}
+        # The middle of the picture stands for what the thing head has no name for, if the eye's words allow it.
+        is_possible = [(self._claim(term) or 0) > 0 for term in named if not self._things_meant(term)]
+        return self._scene.colours if any(is_possible) else {}
 
     def _is_about_it(self) -> bool:
         return bool(re.search(r"\b(it|this|that|they)\W*$", self._question.lower()))
 
     def _colours(self) -> Candidates:
-        shares = self._colour_shares()
-        return Candidates({name: np.log(share) for name, share in shares.items() if share > 0.1}, self._missing())
+        """By the pixels, and by how likely a caption is to name each colour."""
+        scene, shares = self._scene, self._colour_shares()
+        said = {name: scene.scores[scene.lexicon.stems.get(stem(name), [])].sum() + FLOOR for name in shares}
+        odds = {
+            name: np.log(share * said[name] ** self._fitted["colour_word"])
+            for name, share in shares.items()
+            if share > FLOOR
+        }
+        return Candidates(odds, self._missing())
 
     def _places(self) -> Candidates:
         found = self._found(self._subject()[1])
@@ -184,7 +190,7 @@ class Evidence:
         if kinds := self._kinds_asked_for():
             members = {thing.name for thing in scene.things if thing.group in kinds}
             found = [word for word in words if word in members or any(_is_a(word, kind) for kind in kinds)]
-            found = [word for word in found if word != "person"] or found
+            found = ([word for word in found if word != "person"] or found) + self._akin_to(kinds[0], words)
             return self._best_of(found, f"the eye can't tell which {kinds[0]}")
         if (things := scene.things_called(self._subject()[0])) and not self._found(things):
             return Candidates(reason=self._missing())
@@ -194,6 +200,13 @@ class Evidence:
         nouns = [w for w in self._words(faint=False) if _is_a(w, "physical entity") or scene.things_called(w)]
         others = [word for word in nouns if not any(_is_a(word, name) for name in mentioned)]
         return self._best_of(others or ([] if self._terms else self._words(faint=False)[:1]))
+
+    def _akin_to(self, kind: str, words: Sequence[str]) -> list[str]:
+        """By meaning, for kinds that are no physical things: tennis for a sport, and rain for weather."""
+        if not words or _is_a(kind, "physical entity"):
+            return []
+        closeness = embed_texts(words) @ embed_texts([kind])[0]
+        return [word for word, close in zip(words, closeness, strict=True) if close > self._fitted["akin"]]
 
     def _kinds_asked_for(self) -> Sequence[str]:
         """An animal for "what animal is this?" and "what is this animal?", but none for "what is the animal on?"."""

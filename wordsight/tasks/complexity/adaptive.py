@@ -5,7 +5,7 @@ from wordsight.media.sources import Media
 from wordsight.tasks.complexity.scorer import Scorer
 from wordsight.tasks.models import Models
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.cat.budgets import LEVELS, is_llm_scorer, jpeg_score, levels_for
+from wordsight.tokenizers.cat.budgets import LEVELS, WHOLE_JPEG, is_llm_scorer, jpeg_score, levels_for
 
 
 class TokenChooser:
@@ -26,9 +26,13 @@ class TokenChooser:
         return self._scorer.thresholds
 
     def score(self, media: Media, caption: str | None = None) -> float:
-        if not is_llm_scorer(self._fitted_for):
+        if not is_llm_scorer(self._fitted_for) and caption is None:
             return jpeg_score(media, self._tokenizer.side, self._fitted_for)
         return self._scorer.of_picture(self._models.extractor.extract([media])[0], caption).score
 
     def tokens(self, media: Media, caption: str | None = None) -> int:
-        return self.sizes[int(levels_for([self.score(media, caption)], self.thresholds)[0])]
+        """A caption is scored by the LLM, also where the model goes by JPEG size."""
+        thresholds = self.thresholds
+        if caption is not None and self._fitted_for in ("jpeg", WHOLE_JPEG):
+            thresholds = self._scorer.thresholds
+        return self.sizes[int(levels_for([self.score(media, caption)], thresholds)[0])]

@@ -1,7 +1,7 @@
 """The nested VAE. A picture leaves the encoder, and enters the decoder, at the depth that its ratio calls for."""
 
 from collections.abc import Callable
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from torch import nn
 
 from wordsight.tokenizers.base import LATENT_DECIMALS, Tokenizer
 from wordsight.tokenizers.cat.budgets import LEVELS, ScoredConfig
+from wordsight.tokenizers.layers.blocks import cosine_filters
 
 _SHORTCUT_GAIN = 2
 
@@ -138,13 +139,3 @@ class CatTokenizer(Tokenizer):
     def _depth(self, level: int) -> int:
         """The encoder's blocks that a level passes. The last block keeps the size, so only the coarsest needs it."""
         return len(self.config.channels) - (level + 1 if level else 0)
-
-
-def cosine_filters(ratio: int, count: int) -> torch.Tensor:
-    """(count, 3, ratio, ratio) orthogonal filters: a patch's two mean hues, and its slowest waves of brightness."""
-    cosines = (torch.arange(ratio)[:, None] * (torch.arange(ratio) + 0.5) * torch.pi / ratio).cos()
-    grey, *hues = torch.tensor([[1.0, 1, 1], [1, 0, -1], [1, -2, 1]])
-    speeds = sorted(product(range(min(ratio, count)), repeat=2), key=lambda speed: (sum(speed), max(speed)))
-    parts = [*((colour, 0, 0) for colour in (grey, *hues)), *((grey, y, x) for y, x in speeds[1:])]
-    filters = torch.stack([colour[:, None, None] * cosines[y, :, None] * cosines[x] for colour, y, x in parts[:count]])
-    return ratio * F.normalize(filters.flatten(1)).view_as(filters)

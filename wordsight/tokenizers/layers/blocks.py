@@ -1,6 +1,7 @@
 """Parts that several networks share."""
 
 import math
+from itertools import product
 from typing import Any
 
 import torch
@@ -79,3 +80,13 @@ def grid_places(side: int, width: int) -> torch.Tensor:
     steps = torch.cartesian_prod(torch.arange(side), torch.arange(side)) * torch.pi / side
     angles = steps @ (torch.randn(2, width // 2 + 1) * side / 4)
     return torch.cat([angles.sin(), angles.cos()], 1)[:, :width]
+
+
+def cosine_filters(ratio: int, count: int) -> torch.Tensor:
+    """(count, 3, ratio, ratio) orthogonal filters: a patch's two mean hues, and its slowest waves of brightness."""
+    cosines = (torch.arange(ratio)[:, None] * (torch.arange(ratio) + 0.5) * torch.pi / ratio).cos()
+    grey, *hues = torch.tensor([[1.0, 1, 1], [1, 0, -1], [1, -2, 1]])
+    speeds = sorted(product(range(min(ratio, count)), repeat=2), key=lambda speed: (sum(speed), max(speed)))
+    parts = [*((colour, 0, 0) for colour in (grey, *hues)), *((grey, y, x) for y, x in speeds[1:])]
+    filters = torch.stack([colour[:, None, None] * cosines[y, :, None] * cosines[x] for colour, y, x in parts[:count]])
+    return ratio * F.normalize(filters.flatten(1)).view_as(filters)

@@ -88,12 +88,20 @@ def entries(scene: Scene, budget: int, with_scores: bool = False, with_places: b
         is_object, root = index < lexicon.objects, stem(word.lower())
         restates = any(taxonomy().is_a(thing.name, taxonomy().singular(word.lower())) for thing in things)
         # ImageNet always names something, so without its score its word needs more than a scene word does.
-        is_noise = bool(scene.things) and not with_scores and score <= SIGHTED if is_object else is_framing(word)
+        is_doubtful = is_object and bool(scene.things) and (score <= SIGHTED or _is_stand_in(word, things))
+        is_noise = is_doubtful and not with_scores if is_object else is_framing(word)
         if not (is_noise or restates or root in said):
             said.add(root)
             notes = (_when(scene.frame_scores[:, index]),) if is_object else ()
             found.append(Entry("objects" if is_object else "scene", word, score, notes=notes))
     return found + regions + moves
+
+
+def _is_stand_in(word: str, things: Sequence[Thing]) -> bool:
+    """ImageNet lacks some animals, such as giraffes, and then names another."""
+    is_a = taxonomy().is_a
+    animals = [thing.name for thing in things if is_a(thing.name, "animal")]
+    return bool(animals) and is_a(word, "animal") and not any(is_a(word, name) for name in animals)
 
 
 def _notes(thing: Thing, with_scores: bool, with_places: bool) -> tuple[str, ...]:
