@@ -17,7 +17,7 @@ from torch import nn
 from wordsight.errors import WordsightError
 from wordsight.hardware import best_device
 from wordsight.settings import Settings, parse_settings
-from wordsight.storage import read_file, write_file, write_json
+from wordsight.storage import read_file, safetensors_metadata, write_file, write_json
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent / "weights"
@@ -64,9 +64,7 @@ def _read_weights(path: Path) -> dict[str, torch.Tensor]:
     content = read_file(path)
     try:
         state = safetensors.torch.load(content)
-        # From the same bytes, since a training run may replace the file at any moment.
-        header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
-        if header.get("__metadata__") in (None, {"identity": _identity(state)}):
+        if safetensors_metadata(content) in (None, {"identity": _identity(state)}):
             return state
     except (SafetensorError, RuntimeError, TypeError, KeyError):
         pass

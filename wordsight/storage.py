@@ -76,6 +76,11 @@ def write_json(path: Path, value: object) -> None:
     write_file(path, json.dumps(value, indent=1, ensure_ascii=False) + "\n")
 
 
+def safetensors_metadata(content: bytes) -> Any:
+    """None if it has none. The library reads metadata only from a path, and the file there may since be another."""
+    return json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")]).get("__metadata__")
+
+
 def read_file(path: Path) -> bytes:
     try:
         return path.read_bytes()

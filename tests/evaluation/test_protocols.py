@@ -1,8 +1,9 @@
 import json
 
+import numpy as np
 import pytest
 
-from tests.support.shapes import write_shapes
+from tests.support.shapes import moving_square, write_shapes, write_video
 from wordsight import WordsightError
 from wordsight.evaluation import fewshot
 from wordsight.tasks.models import Models
@@ -81,9 +82,21 @@ def test_picture_protocols_write_figures_and_sheets(cli, hosted, shapes, tests, 
     assert blind["draft", "PSNR"] > blind["round trip", "PSNR"]
     assert oracle["vote", "PSNR"] > oracle["independent positions", "PSNR"]
     found = figures(cli, "compress", tests, "--limit", 2)
-    assert found["BSQ-ViT raw codes", "bits a pixel"] == 18 / 16
+    assert found["BSQ-ViT raw codes", "bits a pixel"] == 18 / 64
+    assert found["over JPEG", "dB at the same size"] != found["over WebP", "dB at the same size"]
     assert found["H.264, 12", "PSNR"] > found["H.264, 44", "PSNR"]
     assert {path.stem for path in tmp_path.glob("*.png")} == {"reconstruct", "draw", "restore", "compress"}
+
+
+def test_networks_stand_beside_their_shortcuts(cli, tests, tmp_path):
+    found = figures(cli, "reconstruct", tests, "--tokenizer", "cat-2", "--size", 128, "--limit", 2)
+    assert found["64 tokens", "PSNR"] > found["cosine transform, 64 tokens", "PSNR"] > 20
+    assert found["64 tokens", "step at seams"] > 0
+    (tmp_path / "clips").mkdir()
+    write_video(tmp_path / "clips/a.mp4", moving_square(19, (64, 64)))
+    found = figures(cli, "reconstruct", "clips", "--tokenizer", "sweet-2", "--frames", 19)
+    methods = ["first frame repeated", "motion by principal components", "round trip"]
+    assert np.diff([found[method, "PSNR"] for method in methods]).min() > 0
 
 
 def test_complexity_protocols(cli, tests, tmp_path):

@@ -12,16 +12,24 @@ from PIL import Image
 
 from tests.support.shapes import moving_square, write_video
 from wordsight import WordsightError
+from wordsight.app.samples import sample_photo
 from wordsight.checkpoints import SHIPPED
+from wordsight.evaluation.picture_metrics import psnr
 from wordsight.media.clips import Frames, measure
 from wordsight.media.output import save_media
 from wordsight.priors.bits import BitPrior, ExactPredictor
-from wordsight.priors.codec import Codec
+from wordsight.priors.codec import SHIPPED_PRIORS, Codec
+from wordsight.tokenizers.seamless import as_grid
 
 
 @pytest.fixture(scope="module")
 def codec():
     return Codec()
+
+
+@pytest.fixture(scope="module", params=SHIPPED_PRIORS)
+def each_codec(request):
+    return Codec(request.param)
 
 
 def packed(codec, media):
@@ -40,9 +48,9 @@ def small(codec):
 
 
 @pytest.mark.parametrize("frames", [1, 35])
-def test_codes_come_back_bit_for_bit(codec, frames):
-    clip = moving_square(frames)
-    codes, content = codec.tokenizer.encode(clip), packed(codec, clip)
+def test_codes_come_back_bit_for_bit_without_naming_the_prior(codec, each_codec, frames):
+    clip = moving_square(frames, (64, 32))
+    codes, content = each_codec.tokenizer.encode(clip), packed(each_codec, clip)
     threads = torch.get_num_threads()
     torch.set_num_threads(3)
     try:
@@ -52,26 +60,33 @@ def test_codes_come_back_bit_for_bit(codec, frames):
     assert len(content) < len(codes) * 18 / 8
 
 
-def test_chances_ignore_the_batch_and_match_the_trained_network(codec):
+def chances(prior, rows, tiling):
+    """Of the last frame's bits, in the order of its codes."""
+    predictor = ExactPredictor(prior, tiling)
+    seen = np.zeros((rows[0].size, prior.bits))
+    for row in rows:
+
+        def exchange(places, bit, of_one, row=row):
+            ones = row.ravel()[places] >> bit & 1
+            seen[places, bit] = np.where(ones, of_one, 1 - of_one)
+            return ones
+
+        predictor.frame(exchange)
+    return seen.reshape(rows.shape[1], -1)
+
+
+def test_chances_match_the_trained_network(each_codec):
+    prior, tokenizer = each_codec.prior, each_codec.tokenizer
+    codes, tiling = tokenizer.encode(moving_square(3, (96, 64))).values, tokenizer.tiling((96, 64))
+    squares = torch.from_numpy(codes).flip(0).transpose(0, 1)
+    sheets = as_grid(squares.unflatten(0, (1, *tiling[::-1]) if prior.config.whole else (-1, 1, 1)))
+    assert -np.log2(chances(prior, codes, tiling)).mean() == pytest.approx(float(prior.loss(sheets)), abs=0.01)
+
+
+def test_chances_ignore_the_batch():
+    codec = Codec("bsq-prior")
     codes = codec.tokenizer.encode(moving_square(3, (96, 32))).values
-
-    def chances(rows):
-        predictor, seen = ExactPredictor(codec.prior, rows.shape[1]), []
-        for row in rows:
-            seen.clear()
-
-            def exchange(token, bit, of_one, row=row):
-                ones = row[:, token] >> bit & 1
-                seen.append(np.where(ones, of_one, 1 - of_one))
-                return ones
-
-            predictor.frame(exchange)
-        return np.array(seen)
-
-    together = chances(codes)
-    assert np.array_equal(together[:, 1:2], chances(codes[:, 1:2]))
-    trained = codec.prior.loss(torch.from_numpy(codes).flip(0).transpose(0, 1), torch.ones(3, 3))
-    assert -np.log2(together).mean() == pytest.approx(float(trained), abs=0.01)
+    assert np.array_equal(chances(codec.prior, codes, (3, 1))[1:2], chances(codec.prior, codes[:, 1:2], (1, 1)))
 
 
 @given(st.floats(0, 1), st.integers(1, 255), st.booleans())
@@ -100,6 +115,18 @@ def test_the_wrong_model_is_an_error(small, tmp_path):
         unpacked(Codec(str(tmp_path / "other")), small)
     with pytest.raises(WordsightError, match="another tokenizer"):
         Codec(tokenizer="qgvae")
+    assert Codec(tokenizer="bsq").prior.identity == BitPrior.load("bsq-prior").identity
+
+
+def test_a_photo_is_better_than_a_jpeg_of_its_size(codec):
+    photo = sample_photo("coffee")
+    content = packed(codec, photo)
+    for quality in range(1, 100):
+        photo.save(jpeg := io.BytesIO(), "JPEG", quality=quality, optimize=True)
+        if jpeg.tell() >= len(content):
+            break
+    (made,), _ = codec.decompress(io.BytesIO(content), "x.wsz")
+    assert psnr(made, photo) > psnr(Image.open(jpeg), photo)
 
 
 def held_clip(path, milliseconds):

@@ -6,6 +6,8 @@ from wordsight import Agent
 from wordsight.app.samples import sample_photo
 from wordsight.llm.engines.own import OwnEngine
 from wordsight.media.pictures import read_picture
+from wordsight.prompting.phrases import words_in
+from wordsight.tasks.caption import Captioner, CaptionOptions
 
 SMALL = {"parameters": 10**8}
 
@@ -16,10 +18,17 @@ def test_a_caption_names_what_is_there(agent, photo):
     assert result.prompt.endswith(f"Words: {result.words.description}\nCaption:")
 
 
+@pytest.fixture(scope="module")
+def lion_judge(agent, photo):
+    extractor, lion = agent._models.extractor, photo("lion.jpg")
+    return Captioner(agent._models, None, CaptionOptions()).judge(extractor.scene(lion, extractor.extract([lion])[0]))
+
+
 @pytest.mark.parametrize(
     ("draft", "caption"),
     [
         ("A lion is eating a zebra.", "A lion."),
+        ("A lion eats a zebra.", "A lion."),
         ("A lion with two teddy bears.", "A lion."),
         ("A man is riding a bus.", "A picture of a lion."),
         ("A lion (brown).", "A lion."),
@@ -27,8 +36,15 @@ def test_a_caption_names_what_is_there(agent, photo):
         ("A close up of a lion.", "A close up of a lion."),
     ],
 )
-def test_what_a_small_llm_invents_is_cut(photo, draft, caption):
-    assert Agent(Says(draft, **SMALL)).caption(photo("lion.jpg"), samples=1).text == caption
+def test_what_a_small_llm_invents_is_cut(lion_judge, draft, caption):
+    assert lion_judge.best_supported([draft], []) == caption
+
+
+def test_an_example_replaces_a_small_llms_false_draft():
+    text = Agent(Says("A man is riding a bus.", **SMALL)).caption(sample_photo("cat"), samples=1).text
+    assert not text.startswith("A picture of")
+    assert "cat" in text
+    assert not {"man", "bus"} & set(words_in(text))
 
 
 def test_a_trusted_llm_writes_once_and_is_not_edited(photo):

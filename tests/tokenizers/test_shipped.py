@@ -18,6 +18,7 @@ from wordsight.tokenizers.influence import influence_maps
 from wordsight.tokenizers.spelling import SPELLINGS, Spelling
 
 NAMES = ["digits", "photos", "bsq", "qgvae", "sweet", "cat"]
+SEAMLESS = ["bsq-2", "bsq-codec", "qgvae-2", "sweet-2", "cat-2"]
 shipped = cache(load_tokenizer)
 
 
@@ -36,13 +37,13 @@ def test_round_trip_improves_with_each_layer(name, lion, digits):
     assert len(codes) == {"digits": 37, "photos": 341, "bsq": 256, "qgvae": 256}[name]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", NAMES + SEAMLESS)
 @pytest.mark.parametrize("size", [(1, 1), (77, 33), (3, 200)])
 def test_any_size_comes_back(name, size, lion):
     assert shipped(name).decode(shipped(name).encode(lion.resize(size))).size == size
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", NAMES + SEAMLESS)
 def test_clips_lists_and_files(name, lion, tmp_path):
     tokenizer = shipped(name)
     still, clip = tokenizer.encode([lion, moving_square(6)])
@@ -52,7 +53,7 @@ def test_clips_lists_and_files(name, lion, tmp_path):
         assert read_codes(tmp_path / "c.txt")[0] == codes
 
 
-@pytest.mark.parametrize("name", NAMES[:5])
+@pytest.mark.parametrize("name", NAMES[:5] + SEAMLESS[:4])
 def test_vectors_lead_back_to_their_codes(name, lion):
     tokenizer = shipped(name)
     codes = torch.from_numpy(tokenizer.encode(lion).values[0])
@@ -87,7 +88,7 @@ def test_qgvae_tokens_reach_further_than_patches(lion):
         maps = influence_maps(shipped(name), shipped(name).encode(lion).values[0, 0])
         return np.mean(maps > maps.max((1, 2), keepdims=True) / 4)
 
-    assert reach("qgvae") > 4 * reach("bsq")
+    assert min(reach("qgvae"), reach("qgvae-2")) > 4 * reach("bsq")
 
 
 @given(

@@ -142,7 +142,7 @@ class FewShot(Evaluation):
                 fusion = replace(fusion, weight=report.llm_weight, temperature=report.temperature)
             if uses_llm:
                 translations = dict(task.translations)
-            asked = [bool(fusion.weight) and (options.always_ask or fusion.could_change(row)) for row in matched]
+            asked = [bool(fusion.weight) and fusion.needs_llm(row, options.always_ask) for row in matched]
             if any(asked) and (not replies or self.models.trusted):  # a small LLM gets one prompt for both methods
                 replies = task.consult(queries, matched, [settings.budget] * len(queries))
             scores[method] = np.array(

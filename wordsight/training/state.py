@@ -11,7 +11,7 @@ from safetensors import SafetensorError
 from torch import nn
 
 from wordsight.errors import WordsightError
-from wordsight.storage import read_file, write_file
+from wordsight.storage import read_file, safetensors_metadata, write_file
 
 STATE_FILE = "training-state.safetensors"
 FORMAT_VERSION = 1
@@ -39,7 +39,7 @@ def load_state(folder: Path, modules: nn.Module, optimizer: torch.optim.Optimize
     path = folder / STATE_FILE
     content = read_file(path)  # tensors that map the file would stop Windows from replacing it
     try:
-        metadata = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])["__metadata__"]
+        metadata = safetensors_metadata(content)
         header = json.loads(metadata["wordsight"])
         if header["version"] != FORMAT_VERSION:
             raise WordsightError(f"{path} has format version {header['version']}, which needs a newer wordsight.")

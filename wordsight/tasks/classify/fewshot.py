@@ -60,7 +60,7 @@ class FewShotClassifier:
         """`budgets` are the words for each query."""
         fusion, matched = fusion or self.default_fusion, self.matcher.log_probabilities(queries)
         always = self.options.always_ask and self.options.method != "match"
-        asked = [row for row in range(len(queries)) if always or fusion.could_change(matched[row])]
+        asked = [row for row in range(len(queries)) if fusion.needs_llm(matched[row], always)]
         replies = self.consult([queries[row] for row in asked], matched[asked], [budgets[row] for row in asked])
         by_row, results = dict(zip(asked, replies, strict=True)), []
         for row, query in enumerate(queries):

@@ -13,7 +13,7 @@ from safetensors import SafetensorError
 from wordsight.errors import WordsightError
 from wordsight.estimators.labelled import LabelledFeatures
 from wordsight.settings import Settings
-from wordsight.storage import read_file, write_file
+from wordsight.storage import read_file, safetensors_metadata, write_file
 from wordsight.tasks.classify.options import ClassifyOptions
 from wordsight.tasks.classify.report import FitReport
 from wordsight.tokenizers.lexical.features import Features
@@ -85,7 +85,7 @@ def read_classifier(path: Path) -> SavedClassifier:
     content = read_file(path)
     try:
         tensors = safetensors.numpy.load(content)
-        metadata = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])["__metadata__"]
+        metadata = safetensors_metadata(content)
         values = json.loads(metadata[_KEY])
         if values["version"] > VERSION:
             raise WordsightError(f"{path} has format version {values['version']}, which needs a newer wordsight.")

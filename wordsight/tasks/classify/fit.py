@@ -114,7 +114,7 @@ def _scores(fusion: Fusion, items: Sequence[HeldOut], always_ask: bool) -> np.nd
     if not fusion.weight:
         return fusion.without_llm(np.array([item.matched for item in items]))
     return np.array(
-        [fusion.combine(i.matched, i.llm if always_ask or fusion.could_change(i.matched) else None) for i in items]
+        [fusion.combine(i.matched, i.llm if fusion.needs_llm(i.matched, always_ask) else None) for i in items]
     )
 
 

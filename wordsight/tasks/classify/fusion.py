@@ -35,10 +35,10 @@ class Fusion:
         """The matcher as it is, plus the LLM times a factor."""
         return cls(llm_factor / (1 + llm_factor), 1 / (1 + llm_factor))
 
-    def could_change(self, matched: np.ndarray) -> bool:
-        """Whether any reply of the LLM would overturn the matcher's best label."""
+    def needs_llm(self, matched: np.ndarray, always: bool) -> bool:
+        """Unless it is `always` to be asked, only where some reply of it would overturn the matcher's best label."""
         second, best = np.sort(matched)[-2:]
-        return bool((1 - self.weight) * (best - second) < self.weight * self.reach)
+        return always or bool((1 - self.weight) * (best - second) < self.weight * self.reach)
 
     def without_llm(self, matched: np.ndarray) -> np.ndarray:
         return log_softmax((1 - self.weight) / self.temperature * matched, axis=-1)
