@@ -89,7 +89,8 @@ def fit_choice_of_caption(everyday: Trial, flickr: Trial) -> None:
         fitted["weights"] = (np.linalg.solve(ridge, measures.T @ scores) / 100).round(2).tolist()
 
     fit_weights()
-    search(fitted, {"leeway": (-2, -1, 0), "named": (0.3, 0.5, 0.7)}, lambda: everyday.score() + flickr.score())
+    search(fitted, {"leeway": (-1.5, 0), "named": (0.3, 0.5, 0.7)}, lambda: everyday.score() + flickr.score())
+    search(fitted, {"usual": (0.02, 0.2)}, flickr.score)
     fit_weights()
 
 

@@ -58,10 +58,12 @@ class CaptionJudge:
         self._length = np.mean([len(words_in(caption)) for caption in captions]) + 1
         self._given = self._terms_of(scene.features.text) | self._terms_of(word for _, word, _ in scene.regions)
         # The user's captions may speak of what the eye has no word for. Those of a picture much like this one
-        # may also speak of what it overlooks.
-        self._taught, self._has_no_own_examples = set[str](), index.pictures is None
+        # may also speak of what it overlooks, and so may those of its neighbours among many.
+        self._taught, self._usual, self._has_no_own_examples = set[str](), set[str](), index.pictures is None
         if index.pictures is not None:
             self._taught = self._terms_of(text for i in self.neighbours[:shown] for text in index.captions[i])
+            if len(advisers) == _ADVISERS:
+                self._usual = self._terms_of(captions)
             if index.pictures[self.neighbours[0]] @ embedding > constants(EYE, "neighbours")["unrelated"]:
                 said = self._terms_of(index.captions[self.neighbours[0]])
                 self._given |= {term for term in said if not scene.things_called(term)}
@@ -94,7 +96,9 @@ class CaptionJudge:
         ]
 
     def unsupported(self, caption: str) -> list[str]:
-        return [term for term in self._scene.terms(caption) if not self._is_supported(term)]
+        several = {taxonomy().singular(word) for word in words_in(caption)} - set(words_in(caption))
+        terms = self._scene.terms(caption)
+        return [term for term in terms if not self._is_supported(term) or (term in several and self._is_single(term))]
 
     def supported_part(self, caption: str) -> str:
         """The caption up to the phrase that first names something unsupported; empty if no noun is left."""
@@ -132,12 +136,21 @@ class CaptionJudge:
     def _ends_in_noun(self, text: str) -> bool:
         if not text or _is_small(text.split()[-1]) or not (terms := self._scene.terms(text)):
             return False
-        return bool(self._scene.things_called(terms[-1])) or taxonomy().is_a(terms[-1], "physical entity")
+        return self._is_noun(terms[-1])
+
+    def _is_noun(self, term: str) -> bool:
+        return bool(self._scene.things_called(term)) or taxonomy().is_a(term, "physical entity")
+
+    def _is_single(self, term: str) -> bool:
+        return sum(thing.count for thing in self._scene.things_called(term) if thing.chance >= LIKELY) == 1
 
     def _is_supported(self, term: str) -> bool:
         scene = self._scene
         if term in self._given:
             return True
+        if term in self._usual:  # only the thing head knows better than the captions of similar pictures
+            things = scene.things_called(term)
+            return not things or things[0].chance >= self._fitted["usual"]
         support = scene.support(term)
         if term in COLOURS:
             shares = [thing.colours for thing in scene.things if thing.chance >= LIKELY] or [scene.colours]
@@ -148,7 +161,9 @@ class CaptionJudge:
         if things and not any(scene.scores[index] >= LIKELY for index in scene.lexicon.kinds_of(term)):
             return support > 0 and things[0].chance >= self._fitted["named"]
         if stem(term) in scene.lexicon.stems:
-            return support > self._fitted["leeway"]
+            # A wrong place or object misleads more than a wrong verb, so it must be one that a description would list.
+            is_listed = self._chance(term) * LIKELY >= constants(EYE, "scene")["listed"]
+            return support > self._fitted["leeway"] and (is_listed or not self._is_noun(term))
         return bool(scene.scores[scene.lexicon.kinds_of(term)].sum() > SIGHTED)
 
     def _chance(self, term: str) -> float:

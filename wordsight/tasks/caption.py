@@ -24,6 +24,7 @@ _MAX_TOKENS = {False: 32, True: 64}
 _PICTURE_WORDS = {False: 8, True: 24}
 _SAMPLES = {False: 4, True: 1}
 _TEMPERATURE = 0.5
+_COMPETING = 40  # example captions
 
 
 @dataclass(frozen=True)
@@ -91,10 +92,8 @@ class Captioner:
         return max(self._index.captions[judge.neighbours[0]], key=judge.fit)
 
     def example_captions(self, judge: CaptionJudge) -> list[str]:
-        """Of all the examples that the prompt would show."""
-        return [
-            text for index in judge.neighbours[: self._options.max_examples] for text in self._index.captions[index]
-        ]
+        """Of the nearest examples."""
+        return [text for index in judge.neighbours for text in self._index.captions[index]][:_COMPETING]
 
     def blind_caption(self) -> str:
         """The same prompt without the picture, which then can't choose the examples either."""

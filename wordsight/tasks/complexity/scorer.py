@@ -57,7 +57,7 @@ class Scorer:
     @cached_property
     def thresholds(self) -> list[float]:
         """LLMs use the scale differently, so each one's scores for some everyday captions are cut into thirds."""
-        captions = [Description.of_text(row["caption"]) for row in builtin_examples("captions")[::12]]
+        captions = [Description.of_text(row["caption"]) for row in builtin_examples("captions")[:192:12]]
         return list(np.quantile([self.of_description(caption).score for caption in captions], [1 / 3, 2 / 3]))
 
     def _caption(self, features: Features) -> str:
