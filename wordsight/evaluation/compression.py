@@ -80,10 +80,10 @@ def _as_stills(frames: Sequence[Image.Image], kind: str, quality: int) -> tuple[
 def _psnr_at_size(frames: Sequence[Image.Image], kind: str, size: int) -> float:
     """Between the two qualities around that size. Where the format can't get so small, its smallest file counts."""
     coded = cache(lambda quality: _as_stills(frames, kind, quality))
-    above = bisect_left(range(100), size, lo=1, key=lambda quality: coded(quality)[0])
-    sizes, pictures = zip(coded(above - 1), coded(above), strict=True)
-    qualities = [psnr(np.array(decoded), np.array(frames)) for decoded in pictures]
-    return float(np.interp(math.log(size), np.log(sizes), qualities))
+    above = bisect_left(range(100), float(size), lo=1, key=lambda quality: coded(quality)[0])
+    around = [coded(above - 1), coded(above)]
+    qualities = [psnr(np.array(decoded), np.array(frames)) for _, decoded in around]
+    return float(np.interp(math.log(size), [math.log(length) for length, _ in around], qualities))
 
 
 def _as_h264(frames: Sequence[Image.Image], rate_factor: int) -> tuple[float, list[Image.Image]]:

@@ -30,7 +30,7 @@ def build_optimizer(recipe: nn.Module, schedule: Schedule) -> torch.optim.Optimi
 
 
 @torch.no_grad()
-def _step_by_muon(optimizer: torch.optim.Optimizer, *_: Any) -> None:
+def _step_by_muon(optimizer: torch.optim.Optimizer, *_hook: Any) -> None:
     """Moves the last group, and clears its gradients so that AdamW passes it by. torch's Muon takes no convolutions."""
     group, by_shape = optimizer.param_groups[-1], dict[torch.Size, list[tuple[torch.Tensor, torch.Tensor]]]()
     for weight in group["params"]:

@@ -67,7 +67,7 @@ def jpeg_score(media: Media, side: int, scorer: str | None) -> float:
     if scorer != WHOLE_JPEG:
         return jpeg_size(sample_frames(media, 1, side)[0], side)
     picture = next(iter(Frames(media)))
-    picture = picture.crop((0, 0, *(min(length, _LONGEST_JPEG) for length in picture.size)))
+    picture = picture.crop((0, 0, min(picture.width, _LONGEST_JPEG), min(picture.height, _LONGEST_JPEG)))
     if max(picture.size) <= side:  # it is enlarged to fill its square
         picture = resized(picture, (side, side))
     header = jpeg_size(Image.new("RGB", (1, 1)))

@@ -1,6 +1,6 @@
 """QG-VAE: each token summarises one whole feature map, so it describes the whole picture and not a patch."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import torch
@@ -77,7 +77,7 @@ class _Standardise(nn.Module):
 
 class QgVae(Autoencoder):
     kind = "qg-vae"
-    config_type = QgConfig
+    config_type: ClassVar[type[Settings]] = QgConfig
     config: QgConfig
 
     def __init__(self, config: QgConfig) -> None:
