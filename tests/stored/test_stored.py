@@ -57,3 +57,13 @@ def test_experiment_log():
     start, *items = read_log(JsonLines(HERE / "log.jsonl"))
     assert start["settings"]["task"] == "reconstruct"
     assert [figure.method for figure in measured_means(items, "PSNR")][:2] == ["1 tokens", "37 tokens"]
+
+
+def test_files_of_the_seamless_models():
+    folder, clip = HERE.with_name("seamless"), moving_square(2, (72, 40))
+    for name in ("bsq-2", "qgvae-2", "sweet-2", "cat-2"):
+        codes, tokenizer = read_codes(folder / f"{name}.txt")
+        assert psnr(np.array(tokenizer.decode(codes)), clip) > 20
+    for name in ("bsq-codec-prior", "bsq-2-prior"):
+        frames, _ = Codec().decompress(io.BytesIO((folder / f"{name}.wsz").read_bytes()), name)
+        assert psnr(np.array(list(frames)), clip) > 20

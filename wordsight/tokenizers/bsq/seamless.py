@@ -17,6 +17,8 @@ from wordsight.tokenizers.layers.local import local_decoder, local_encoder
 from wordsight.tokenizers.layers.quantizers import MAX_BITS, BinaryQuantizer, Quantized
 from wordsight.tokenizers.seamless import SeamlessTokenizer, as_grid, as_squares
 
+_FEEDBACK = 0.5  # of the error in each round; all of it overshoots
+
 
 class SeamlessBsqConfig(Settings):
     side: int = Field(32, ge=2, le=1024)
@@ -28,6 +30,7 @@ class SeamlessBsqConfig(Settings):
     heads: int = Field(2, ge=0)  # of the one attention layer in each half; 0 for none
     bits: int = Field(18, ge=1, le=MAX_BITS)
     sharpness: PositiveFloat = 10  # of the soft assignment in the entropy loss
+    corrections: int = Field(0, ge=0, le=8)  # rounds of error feedback when encoding
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -73,6 +76,7 @@ class SeamlessBsq(SeamlessTokenizer, Autoencoder):
         self.layer_ends = (self.grid**2,)
         self.reach = (max(config.encoder_blocks, config.decoder_blocks) + 2) * config.patch
         self.reach += config.side if config.heads else 0
+        self.reach *= 2 if config.corrections else 1  # a round trip's; the later rounds reach further, but faintly
         self.quantizer = BinaryQuantizer(config.bits, sharpness=config.sharpness)
         self.encoder = local_encoder(config.patch, config.width, config.encoder_blocks, config.bits)
         self.decoder = local_decoder(config.patch, config.width, config.decoder_blocks, config.bits)
@@ -90,7 +94,13 @@ class SeamlessBsq(SeamlessTokenizer, Autoencoder):
         return self.decoder[1:](features).unflatten(0, (-1, frames))
 
     def region_to_codes(self, pixels: torch.Tensor, tokens: int) -> torch.Tensor:
-        return as_squares(self.quantize(pixels).codes, self.grid)
+        """A plain area's codes are all alike, and so miss its colour alike. Feeding that error back evens it out."""
+        given, span = pixels, min(self.side, 2 * self.config.patch)
+        for _ in range(self.config.corrections):
+            error = (pixels - self.render(self.quantize(given).vectors)).flatten(0, 1)
+            smooth = F.interpolate(F.avg_pool2d(error, span), error.shape[-2:], mode="bilinear")
+            given = given + _FEEDBACK * smooth.view_as(pixels)
+        return as_squares(self.quantize(given).codes, self.grid)
 
     def region_to_pixels(self, codes: torch.Tensor) -> torch.Tensor:
         return self.render(self.quantizer.lookup(as_grid(codes)))

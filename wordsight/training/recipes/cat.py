@@ -9,7 +9,7 @@ from PIL import Image
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from wordsight.errors import WordsightError
-from wordsight.media.examples import CAPTIONED, PLAIN, by_picture, load_examples
+from wordsight.media.examples import CAPTIONED, PLAIN, by_picture, distinct_media, load_examples
 from wordsight.settings import parse_settings
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.cat.budgets import LEVELS, fit_thresholds, is_llm_scorer, levels_for
@@ -28,6 +28,7 @@ class CatOptions(AppearanceOptions):
     captioned: bool = False  # the data is a table with captions, which saves the LLM writing them
     calibration: PositiveInt = 400  # with those, thresholds are still fitted on so many captions of the LLM's own
     every_ratio: bool = False  # the ratios take turns on all pictures; only `calibration` pictures are then scored
+    calibration_data: str | None = None  # where those come from, if pictures in use will be another mix than the data
 
 
 class CatRecipe(Recipe):
@@ -42,7 +43,8 @@ class CatRecipe(Recipe):
         target = (config.side / (options.fixed_ratio or options.mean_ratio or config.ratios[1])) ** 2
         if not tokens[0] <= target <= tokens[-1] or options.fixed_ratio not in (None, *config.ratios):
             raise WordsightError(f"options.fixed_ratio must be one of {config.ratios}, and mean_ratio within them.")
-        few = [files[i] for i in np.random.default_rng(0).permutation(len(files))[: options.calibration]]
+        pool = distinct_media(options.calibration_data) if options.calibration_data else files
+        few = [pool[i] for i in np.random.default_rng(0).permutation(len(pool))[: options.calibration]]
         if options.fixed_ratio:
             scores = met = np.full(len(files), 5.0)
         elif not is_llm_scorer(config.scorer):
