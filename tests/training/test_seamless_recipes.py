@@ -37,14 +37,20 @@ def test_each_trains_and_codes_a_clip(preset, shapes, clips, captions, tmp_path)
 
 
 def test_muon_learns_and_resumes_to_the_same_weights(shapes, tmp_path, monkeypatch):
-    settings = ["model.width=16", "options.squares=3", "train.checkpoint_seconds=0"]
-    lines = train("bsq-codec", shapes, tmp_path / "whole", *settings, steps=12)
+    settings = [
+        "model.width=16",
+        "options.squares=3",
+        "train.checkpoint_seconds=0",
+        "train.learning_rate=0.04",
+        "train.ema=0",
+    ]
+    lines = train("bsq-codec", shapes, tmp_path / "whole", *settings, steps=30)
     assert lines[-1]["held_out_psnr"] > lines[0]["held_out_psnr"] + 2
     step = trainer.Trainer._step
     with monkeypatch.context() as patched, pytest.raises(ZeroDivisionError):
         patched.setattr(trainer.Trainer, "_step", lambda *given: step(*given) if given[2].step < 6 else 1 / 0)
-        train("bsq-codec", shapes, tmp_path / "broken", *settings, steps=12)
-    train("bsq-codec", shapes, tmp_path / "broken", *settings, steps=12, resume=True)
+        train("bsq-codec", shapes, tmp_path / "broken", *settings, steps=30)
+    train("bsq-codec", shapes, tmp_path / "broken", *settings, steps=30, resume=True)
     assert load_tokenizer(tmp_path / "broken").identity == load_tokenizer(tmp_path / "whole").identity
 
 

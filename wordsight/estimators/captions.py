@@ -72,8 +72,9 @@ class CaptionJudge:
         return max(self.candidates(drafts, examples), key=lambda candidate: self.fit(*candidate))[0]
 
     def candidates(self, drafts: Sequence[str], examples: Sequence[str]) -> list[tuple[str, bool]]:
-        """The supported part of each, and whether it is of the first draft, which is the LLM's likeliest."""
-        parts = [(self.supported_part(text), text in drafts[:1]) for text in dict.fromkeys((*drafts, *examples))]
+        """Each with whether it is the first draft, the LLM's likeliest. What is left of a cut example is vague."""
+        parts = [(self.supported_part(text), text == drafts[0]) for text in drafts]
+        parts += [(text, False) for text in examples if not self.unsupported(text)]
         return [candidate for candidate in parts if candidate[0]] or [(self.plain_caption(), False)]
 
     def fit(self, caption: str, is_greedy: bool = False) -> float:
@@ -96,7 +97,9 @@ class CaptionJudge:
         ]
 
     def unsupported(self, caption: str) -> list[str]:
-        several = {taxonomy().singular(word) for word in words_in(caption)} - set(words_in(caption))
+        several = {
+            one for word in words_in(caption) if (one := taxonomy().singular(word)) != word or word == plural("person")
+        }
         terms = self._scene.terms(caption)
         return [term for term in terms if not self._is_supported(term) or (term in several and self._is_single(term))]
 
