@@ -28,7 +28,7 @@ def encode(
     ] = None,
     attention: Annotated[Path | None, Option(help="For sweet: a picture of where each word looked.")] = None,
     compact: Annotated[
-        bool, Option("--compact", help="Pack the codes: for cat, a fifth of the size. Not for editing.")
+        bool, Option("--compact", help="Pack the codes: for CAT, a third of the size or less. Not for editing.")
     ] = False,
 ) -> None:
     """Write a picture or a clip as words."""
