@@ -55,6 +55,12 @@ def test_the_kind_of_a_new_wording(question, kind):
     assert question_kind(question) == kind
 
 
+@pytest.mark.parametrize("question", ["Is the sky {}?", "Is the bus {}?", "Is it {}?"])
+def test_either_spelling_of_a_colour_gets_the_same_answer(agent, photo, question):
+    grey, gray = (agent.ask(photo("tower.jpg"), question.format(word), llm_weight=0).text for word in ("grey", "gray"))
+    assert grey == gray
+
+
 def test_a_request_to_describe_gets_a_caption(agent, photo):
     assert "lion" in agent.ask(photo("lion.jpg"), "Can you describe this picture?").text
 

@@ -92,7 +92,7 @@ class Evidence:
             return certain
         if term in _WRITING and self._has_ocr:
             return certain if scene.features.text else -certain
-        if (colour := term.replace("grey", "gray")) in COLOURS and (shares := self._colour_shares()):
+        if (colour := _as_colour(term)) and (shares := self._colour_shares()):
             return float(np.log((shares[colour] + 0.01) / max(shares.values()) * 2))  # yes from half of the main one
         support = self._support(term)
         if support is None or scene.things_called(term) or stem(term) not in scene.lexicon.stems:
@@ -145,7 +145,7 @@ class Evidence:
         return Candidates(reason=f"the eye can't count {name or 'these'!r}")
 
     def _colour_shares(self) -> dict[str, float]:
-        if not (named := [term for term in self._terms if term not in COLOURS]):
+        if not (named := [term for term in self._terms if not _as_colour(term)]):
             main = self._found(self._scene.things)
             return (
                 max(main, key=lambda thing: thing.area).colours if main and self._is_about_it() else self._scene.colours
@@ -248,9 +248,13 @@ class Evidence:
         return min(odds) if odds else self._by_name(choice)
 
     def _choice_term(self, term: str) -> float | None:
-        if term.replace("grey", "gray") in COLOURS:
+        if _as_colour(term):
             return self._claim(term)
         return self._support(term)
+
+
+def _as_colour(term: str) -> str | None:
+    return name if (name := term.replace("grey", "gray")) in COLOURS else None
 
 
 def _is_a(word: str, kind: str) -> bool:
