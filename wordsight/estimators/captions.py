@@ -85,7 +85,7 @@ class CaptionJudge:
         vector, pairs, terms = embed_texts([caption])[0], set(phrases_in(caption, 2)), scene.terms(caption)
         chances = [self._chance(term) for term in set(terms)] or [0]
         mentions = Counter(things[0].name for term in terms if (things := scene.things_called(term)))
-        counts = {thing.name: max(1, thing.count) for thing in scene.things}
+        counts = {thing.name: thing.count for thing in scene.things}
         return [
             vector @ self._consensus,
             sum(chances) / (len(chances) + 2),

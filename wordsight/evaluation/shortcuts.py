@@ -13,10 +13,10 @@ from wordsight.tokenizers.layers.quantizers import nearest
 from wordsight.tokenizers.sweet.base import BaseSweet
 from wordsight.tokenizers.sweet.model import SweetTokenizer
 
-Frames = Sequence[Image.Image]
+Pictures = Sequence[Image.Image]
 
 
-def by_cosines(tokenizer: Tokenizer, frames: Frames, tokens: int) -> list[Image.Image] | None:
+def by_cosines(tokenizer: Tokenizer, frames: Pictures, tokens: int) -> list[Image.Image] | None:
     """From as many numbers as so many continuous tokens hold. None if a token has more than its patch has pixels."""
     ratio = round(tokenizer.side / tokens**0.5)
     if tokenizer.channels > ratio**2:
@@ -27,13 +27,12 @@ def by_cosines(tokenizer: Tokenizer, frames: Frames, tokens: int) -> list[Image.
 
 
 @torch.no_grad()
-def by_components(tokenizer: BaseSweet, frames: Frames, decoded: Frames) -> list[Image.Image] | None:
+def by_components(tokenizer: BaseSweet, frames: Pictures, decoded: Pictures) -> list[Image.Image] | None:
     """The tokenizer's own first frames, and later ones from principal components rounded to motion words.
 
     A model with no shortcut borrows that of `sweet`. None if its windows have another shape.
     """
-    has_own = isinstance(tokenizer, SweetTokenizer) and tokenizer.config.shortcuts
-    lender = tokenizer if isinstance(tokenizer, SweetTokenizer) and has_own else _shipped_sweet()
+    lender = tokenizer if isinstance(tokenizer, SweetTokenizer) and tokenizer.config.shortcuts else _shipped_sweet()
     if (lender.side, lender.window, lender.grid) != (tokenizer.side, tokenizer.window, tokenizer.grid):
         return None
     shortcut, book, made = lender.later_shortcut, lender.books()[1], []

@@ -32,9 +32,7 @@ _LOGIT_STEP, _LOGIT_REACH = 32, 256  # logits are rounded to 1/32, within +-8
 
 class BitPriorConfig(PriorConfig):
     width: PositiveInt = 128
-    whole: bool = (
-        False  # a token's context crosses the borders of its square; training sets it for a seamless tokenizer
-    )
+    whole: bool = False  # a token's context crosses its square's borders; set in training, for a seamless tokenizer
 
 
 class BitPrior(Prior):

@@ -146,11 +146,11 @@ class Tokenizer(StoredModel):
         """(tiles, tokens) rows of codes, holding no more than one window of frames at a time."""
         for window in in_groups(frames, self.window):
             pixels = torch.stack([self.cut(frame) for frame in window], 1)
-            yield from self._in_batches(self.encoder_for(tokens or self.tokens), pixels).transpose(0, 1).numpy()
+            yield from self._encode_tiles(pixels, tokens or self.tokens, window[0].size).transpose(0, 1).numpy()
 
     def decode_stream(self, rows: Iterable[np.ndarray], size: tuple[int, int]) -> Iterator[Image.Image]:
         for window in in_groups(rows, self.steps(self.window)):
-            pixels = self._in_batches(self.clip_to_pixels, torch.tensor(np.stack(window, 1)))
+            pixels = self._decode_tiles(torch.tensor(np.stack(window, 1)), size)
             yield from (self.join(squares, size) for squares in pixels.unbind(1))
 
     def round_trip(self, pixels: torch.Tensor, tokens: int) -> tuple[torch.Tensor, torch.Tensor]:
@@ -215,6 +215,13 @@ class Tokenizer(StoredModel):
         rows = self.tiling(size)[1]
         (picture,) = to_pictures(rearrange(squares, "(rows columns) c h w -> 1 c (rows h) (columns w)", rows=rows))
         return resized(picture, size) if len(squares) == 1 else picture.crop((0, 0, *size))
+
+    def _encode_tiles(self, pixels: torch.Tensor, tokens: int, size: tuple[int, int]) -> torch.Tensor:
+        """All the tiles of a window of frames of this size. Here each is coded apart."""
+        return self._in_batches(self.encoder_for(tokens), pixels)
+
+    def _decode_tiles(self, codes: torch.Tensor, size: tuple[int, int]) -> torch.Tensor:
+        return self._in_batches(self.clip_to_pixels, codes)
 
     @torch.no_grad()
     def _in_batches(self, network: Callable[[torch.Tensor], torch.Tensor], clips: torch.Tensor) -> torch.Tensor:

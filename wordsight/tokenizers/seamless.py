@@ -1,15 +1,13 @@
 """Tokenizers whose networks see across the borders of their squares, so that no seams show."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 import torch
 from einops import rearrange
-from PIL import Image
 
-from wordsight.tokenizers.base import Tokenizer, in_groups
+from wordsight.tokenizers.base import Tokenizer
 
 _REGION_PIXELS = 2**19  # over all frames of a window, which bounds the memory that a large picture takes
 
@@ -46,16 +44,11 @@ class SeamlessTokenizer(Tokenizer):
         codes = self.region_to_codes(pixels, tokens)
         return codes.flatten(0, 2), self.region_to_pixels(self._on_device(codes))
 
-    def encode_stream(self, frames: Iterable[Image.Image], tokens: int | None = None) -> Iterator[np.ndarray]:
-        for window in in_groups(frames, self.window):
-            squares = torch.stack([self.cut(frame) for frame in window], 1)
-            codes = self._in_regions(partial(self._encode, tokens=tokens or self.tokens), squares, window[0].size)
-            yield from codes.transpose(0, 1).numpy()
+    def _encode_tiles(self, pixels: torch.Tensor, tokens: int, size: tuple[int, int]) -> torch.Tensor:
+        return self._in_regions(partial(self._encode, tokens=tokens), pixels, size)
 
-    def decode_stream(self, rows: Iterable[np.ndarray], size: tuple[int, int]) -> Iterator[Image.Image]:
-        for window in in_groups(rows, self.steps(self.window)):
-            pixels = self._in_regions(self._decode, torch.tensor(np.stack(window, 1)), size)
-            yield from (self.join(squares, size) for squares in pixels.unbind(1))
+    def _decode_tiles(self, codes: torch.Tensor, size: tuple[int, int]) -> torch.Tensor:
+        return self._in_regions(self._decode, codes, size)
 
     def _encode(self, squares: torch.Tensor, tokens: int) -> torch.Tensor:
         return self.region_to_codes(rearrange(squares, "r k t c h w -> 1 t c (r h) (k w)"), tokens)[0]

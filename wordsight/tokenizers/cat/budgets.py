@@ -55,17 +55,17 @@ def acceptable_levels(errors: np.ndarray, tolerance: float) -> np.ndarray:
     return (errors - errors.min(1, keepdims=True) < tolerance).argmax(1)
 
 
-def jpeg_size(picture: Image.Image, side: int | None = None) -> int:
+def jpeg_size(picture: Image.Image) -> int:
     """The measure of complexity that needs no LLM."""
     file = io.BytesIO()
-    (resized(picture, (side, side)) if side else picture).save(file, "JPEG", quality=75)
+    picture.save(file, "JPEG", quality=75)
     return file.tell()
 
 
 def jpeg_score(media: Media, side: int, scorer: str | None) -> float:
     """Bytes for one square: the picture shrunk to it, or with `jpeg-whole` the mean of its squares at its own size."""
     if scorer != WHOLE_JPEG:
-        return jpeg_size(sample_frames(media, 1, side)[0], side)
+        return jpeg_size(resized(sample_frames(media, 1, side)[0], (side, side)))
     picture = next(iter(Frames(media)))
     picture = picture.crop((0, 0, min(picture.width, _LONGEST_JPEG), min(picture.height, _LONGEST_JPEG)))
     if max(picture.size) <= side:  # it is enlarged to fill its square
