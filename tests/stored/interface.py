@@ -1,5 +1,6 @@
-"""The public interface as plain data. `version-1/interface.json` is what this gave for the first release."""
+"""The public interface as plain data. Each release's `interface.json` is what this gave for it."""
 
+import dataclasses
 import inspect
 import json
 
@@ -19,6 +20,7 @@ JSON_COMMANDS = {
     "complexity": ["complexity", "photo.jpg"],
     "draw": ["draw", "1", *SMALL],
     "restore": ["restore", "classes/1/0.png", *SMALL],
+    "check": ["check", "--context", "1024"],
     "an unreadable file": ["words", "missing.jpg"],
 }
 
@@ -32,12 +34,30 @@ def arguments(function):
     }
 
 
+def exported():
+    return {name: getattr(wordsight, name) for name in wordsight.__all__}
+
+
 def functions():
-    agent, tokenizer = wordsight.Agent, type(wordsight.load_tokenizer("digits"))
-    found = {f"Agent.{name}": value for name, value in inspect.getmembers(agent, inspect.isfunction) if name[0] != "_"}
-    found |= {"Agent": agent.__init__, "load_tokenizer": wordsight.load_tokenizer}
+    found = {name: value for name, value in exported().items() if inspect.isfunction(value)}
+    for name in ("Agent", "Classifier"):
+        methods = inspect.getmembers(getattr(wordsight, name), inspect.isfunction)
+        found |= {f"{name}.{method}": value for method, value in methods if method[0] != "_"}
+    found |= {name: getattr(wordsight, name).__init__ for name in ("Agent", "DataSet", "Generation", "Usage")}
+    tokenizer = type(wordsight.load_tokenizer("digits"))
     found |= {"Tokenizer.encode": tokenizer.encode, "Tokenizer.decode": tokenizer.decode}
     return {name: arguments(function) for name, function in found.items()}
+
+
+def attributes():
+    """Every exported name, with the fields and properties that it has."""
+
+    def of(kind):
+        fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+        properties = [name for name, value in vars(kind).items() if isinstance(value, property)]
+        return [name for name in (*fields, *getattr(kind, "model_fields", ()), *properties) if name[0] != "_"]
+
+    return {name: of(value) for name, value in exported().items()}
 
 
 def flags(command):

@@ -59,6 +59,12 @@ def test_experiment_log():
     assert [figure.method for figure in measured_means(items, "PSNR")][:2] == ["1 tokens", "37 tokens"]
 
 
+def test_experiment_log_with_hashes():
+    start, *items = read_log(JsonLines(HERE.with_name("6fe99e4") / "log.jsonl"))
+    assert "the template 'classify'" in start["hashes"]
+    assert [figure.value for figure in measured_means(items, "accuracy %")] == [75, 100, 100]
+
+
 def test_files_of_the_seamless_models():
     folder, clip = HERE.with_name("seamless"), moving_square(2, (72, 40))
     for name in ("bsq-2", "qgvae-2", "sweet-2", "cat-2"):

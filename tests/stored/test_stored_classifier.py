@@ -1,10 +1,12 @@
-"""A classifier of the format's first version, fitted on drawn shapes and a clip. It is never regenerated."""
+"""Classifiers of the format's first version, fitted on drawn shapes and a clip. They are never regenerated."""
 
 from pathlib import Path
 
 import numpy as np
 
+from tests.support.fake_api import saying
 from tests.support.shapes import draw_shape, moving_square
+from wordsight import Agent
 
 
 def test_a_saved_classifier_opens(agent):
@@ -14,3 +16,10 @@ def test_a_saved_classifier_opens(agent):
     random = np.random.default_rng(7)
     results = classifier.classify([draw_shape("circle", random), draw_shape("square", random), moving_square(8)])
     assert [result.label for result in results] == ["circle", "square", "clip"]
+
+
+def test_a_classifier_that_was_fitted_with_a_trusted_llm_still_follows_it(hosted):
+    classifier = Agent("openai:modern").load_classifier(Path(__file__).parent / "6fe99e4/hosted.wsc")
+    assert (classifier.counts, classifier.report.llm_weight) == ({"circle": 3, "square": 3}, 1)
+    hosted.script = [saying("square")]
+    assert classifier.classify(draw_shape("circle", np.random.default_rng(7))).label == "square"
