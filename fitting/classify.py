@@ -1,12 +1,13 @@
 """Fits classify's constants for the bundled eye and LLM: `python -m fitting.classify [eye] [llm]`.
 
+Any other argument is a mid-size chat model, named as for --llm. It sets how much a hesitant LLM counts.
 It sees only the tuning data: the even classes of caltech and tiny-imagenet, and every other picture of flowers.
 """
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
@@ -17,8 +18,9 @@ from scipy.special import log_expit, log_softmax
 from fitting import data_folder, save
 from wordsight.estimators.labelled import LabelledFeatures
 from wordsight.estimators.matcher import Matcher, threshold_between
-from wordsight.fitted import EYE, LLM, constants
+from wordsight.fitted import EYE, LLM, MID_LLM, constants
 from wordsight.llm.meter import Meter
+from wordsight.llm.options import LLMOptions
 from wordsight.media.sources import media_files
 from wordsight.media.tables import read_table
 from wordsight.storage import cache_folder
@@ -87,10 +89,13 @@ def search(grid: dict[str, tuple[float, ...]], fit_the_rest: Callable[[], float]
     fit_the_rest()
 
 
+def other_names(column: str) -> dict[str, str]:
+    rows = read_table(Path(__file__).with_name("labels.csv"), ["label", column])
+    return {cells["label"]: cells[column] for _, cells in rows}
+
+
 def fit_names(models: Models, sets: dict[str, Classes]) -> None:
-    rows = read_table(Path(__file__).with_name("labels.csv"), ["label", "described"])
-    described = {cells["label"]: cells["described"] for _, cells in rows}
-    cases = []
+    described, cases = other_names("described"), []
     for classes in (sets["caltech"], sets["tiny-imagenet"]):
         scores = models.eye.object_log_scores(np.concatenate([f.frames for own in classes.values() for f in own]))
         truth = np.repeat(range(len(classes)), [len(own) for own in classes.values()])
@@ -166,6 +171,30 @@ def fit_llm(models: Models, sets: dict[str, Classes]) -> None:
     save(LLM, "classify", {"weight": weight, "reach": reach})
 
 
+def fit_hesitant(models: Models, sets: dict[str, Classes]) -> None:
+    own, cases = constants(MID_LLM, "classify"), [e for shots in (1, 3) for e in episodes(sets, shots, 2, queries=2)]
+    for column, each in (("described", 12), ("german", 6)):
+        names = {label.replace("_", " "): name for label, name in other_names(column).items()}
+        for episode in episodes({"caltech": sets["caltech"]}, 0, each, queries=2):
+            labels = [names[label] for label in episode.examples.labels]
+            cases.append(replace(episode, examples=replace(episode.examples, labels=labels)))
+    tasks = [FewShotClassifier(models, episode.examples, ClassifyOptions()) for episode in cases]
+    matched = [task.matcher.log_probabilities(e.queries) for task, e in zip(tasks, cases, strict=True)]
+    # None may be 0: they also hold for better LLMs than this one.
+    factors, losses = (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2), {}
+    for own["first_look"] in (0.15, 0.3, 0.5):
+        rows = zip(tasks, cases, matched, strict=True)
+        replies = [task.consult(episode.queries, scores, [None] * len(scores)) for task, episode, scores in rows]
+        for own["names_alone"], own["with_examples"] in product(factors, factors):
+            chances = [
+                Fusion(1, hesitant=task.hesitant_factor()).combine(*query)[truth]
+                for task, episode, *both in zip(tasks, cases, matched, replies, strict=True)
+                for *query, truth in zip(*both, episode.truth, strict=True)
+            ]
+            losses[tuple(sorted(own.items()))] = -np.mean(chances)
+    save(MID_LLM, "classify", dict(min(losses, key=losses.__getitem__)))
+
+
 def main(parts: list[str]) -> None:
     with closing(Models(meter=Meter(cache=cache_folder()))) as models:
         sets = tuning_sets(models)
@@ -175,6 +204,9 @@ def main(parts: list[str]) -> None:
             save(EYE, "classify", {name: np.round(value, 3).tolist() for name, value in fitted.items()})
         if "llm" in parts:
             fit_llm(models, sets)
+    for llm in set(parts) - {"eye", "llm"}:
+        with closing(Models(LLMOptions(llm), meter=Meter(cache=cache_folder()))) as models:
+            fit_hesitant(models, sets)
 
 
 if __name__ == "__main__":

@@ -142,11 +142,11 @@ def test_overflow_is_an_error(llm):
         llm.score(["cat dog " * llm.context], ["cat", "dog"])
 
 
-def test_every_task_runs(user, llm, photo, classes, digits):
+def test_every_task_runs(user, llm, name, photo, classes, digits):
     query = photo("cheetah1.jpg")
-    with patch.object(llm, "score", wraps=llm.score) as score:
+    with patch.object(llm, "choose", wraps=llm.choose) as score:
         result = user.classify(query, classes)
-    assert result.exact == llm.exact
+    assert result.exact == (llm.exact and name != "hf chat")  # with random weights, the labels hold no probability
     assert result.usage.calls > 0
     (names,) = {tuple(call.args[1]) for call in score.call_args_list if result.prompt in call.args[0]}
     if user._models.trusted and not llm.exact:  # an exact engine's scores are calibrated first

@@ -63,14 +63,6 @@ def test_retry_after_is_honoured(hosted, monkeypatch):
     assert waits == [7]
 
 
-def test_timeout(hosted):
-    released = threading.Event()
-    hosted.script = [lambda: released.wait(30) and HTML] * 4
-    with pytest.raises(WordsightError, match="Raise the timeout"):
-        ask(timeout=0.05)
-    released.set()
-
-
 def test_a_dead_server_never_becomes_a_silent_match(hosted, photo, classes):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # bound and not listening, so connections are refused

@@ -3,7 +3,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wordsight.llm import counting
-from wordsight.llm.protocol import without_reasoning
 from wordsight.llm.replies import estimate_chances, which_answer, which_words
 
 ANSWERS = ["cat", "cat food", "Dog"]
@@ -18,18 +17,13 @@ JSON = st.recursive(
     [
         ("cat", 0), ("**Cat food**.", 1), ('```json\n{"answer": "cat food"}\n```', 1), ("The answer is: dog", 2),
         ("It is a cat.", 0), ("cat\nBecause of the whiskers", 0), ("not a cat", None), ("cat or Dog", None),
-        ("", None),
+        ("", None), ("Based on the given labels, the best fit is cat food.", 1), ("**Dog** fits best, I think.", 2),
+        ('The label that fits is "cat", since it purrs.', 0), ("It has whiskers.\n\nAnswer: cat", 0),
+        ("It is not **cat**.", None), ("Either **cat** or **Dog**.", None), ("I don't think it is a cat", None),
     ],
 )  # fmt: skip
 def test_which_answer(text, index):
     assert which_answer(text, ANSWERS) == index
-
-
-@pytest.mark.parametrize(
-    "text", ["<think>dog\n</think> cat", "dog</think>cat", "cat <think>dog", "[THINK]dog[/THINK]cat"]
-)
-def test_reasoning_is_dropped(text):
-    assert without_reasoning(text) == "cat"
 
 
 @given(st.text(), st.lists(JSON, max_size=3))

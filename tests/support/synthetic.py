@@ -52,7 +52,7 @@ class Reader:
 
     def generate(self, prompt):
         self.prompts.append(prompt)
-        word = re.findall(r"^(\w+) 0.97,.* ->$", prompt, re.MULTILINE)[-1]
+        word = re.findall(r"^New picture: (\w+) 0.97,", prompt, re.MULTILINE)[-1]
         offered = re.findall(r"^- (.*)$", prompt, re.MULTILINE)
         return self.names.get(word, word) if self.names.get(word, word) in offered else offered[0]
 

@@ -103,7 +103,7 @@ def test_no_rule_overrides_a_trusted_llm(photo, question):
     examples = [(photo("cheetah.jpg"), question, "a dax")] * 60
     result = Agent(Says("Ask the keeper.")).ask(photo("lion.jpg"), question, examples)
     assert (result.text, result.usage.calls) == ("Ask the keeper", 1)
-    assert result.prompt.endswith(f"Similar examples: a dax 1.00\nQ: {question}\nA:")
+    assert result.prompt.endswith(f"a dax 1.00\nQ: {question}\n(Give your best guess in one word.)\nA:")
 
 
 def test_a_weight_fuses_even_a_trusted_llm(photo):
@@ -117,6 +117,14 @@ def test_a_weight_fuses_even_a_trusted_llm(photo):
 def test_a_trusted_llm_may_decline(photo):
     result = Agent(Says("Unknown: no name is given.")).ask(photo("lion.jpg"), "Who owns it?")
     assert (result.text, result.reason) == ("unknown", "no name is given")
+
+
+def test_declining_is_offered_only_where_the_eye_can_have_nothing(photo):
+    agent = Agent(Says("It is not possible to determine that from the description."))
+    results = [agent.ask(photo("lion.jpg"), question) for question in ("What is his name?", "What colour is it?")]
+    assert ["unknown" in result.prompt for result in results] == [True, False]
+    assert [result.text for result in results] == ["unknown"] * 2
+    assert "one word." not in agent.ask(photo("lion.jpg"), "Describe the picture.").prompt
 
 
 def test_a_server_that_is_always_right_is_believed_on_daquar(data, hosted, cli, tmp_path):

@@ -1,19 +1,22 @@
-"""Trying the chosen LLM and eye on the sample pictures, in a few calls."""
+"""Trying the chosen LLM and eye on the sample pictures, and measuring whether the LLM helps."""
 
 import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from itertools import cycle, islice
-from typing import Literal
 
 from wordsight.app.agent import Agent
-from wordsight.app.samples import CLASS_PHOTOS, sample_photo
-from wordsight.errors import WordsightError
+from wordsight.app.samples import sample_photo
+from wordsight.app.trial import CASE_SETS, try_llm
+from wordsight.decoding.trust import Standing, Trial, remember, standing_of
+from wordsight.errors import LLMError, WordsightError
+from wordsight.llm.faults import UnreachableError
 from wordsight.llm.meter import tallied
 
 _HOSTED_LINES = 220  # hosted services cache only prefixes of 1,024 tokens or more
 _LOCAL_LINES = 48
 _LINES = ("soft and small -> cat", "loud and quick -> dog")
+_VERDICTS = {"helps": "yes", "harms": "no, it makes the answers worse", "no difference": "not clearly"}
 
 
 @dataclass(frozen=True)
@@ -27,24 +30,34 @@ class Finding:
 class Checkup(Agent):
     def findings(self) -> Iterator[Finding]:
         """The eye and the LLM are tried apart first, so that a fault in one doesn't hide the other's state."""
+        answers = yield from _tried("replies", self._llm)  # first, so that a dead server is reported at once
         sees = yield from _tried("eye", self._eye)
-        answers = yield from _tried("reachable", self._llm)
         if sees and answers:
             yield from _tried("answers", self._answers_together)
 
     def _eye(self) -> Iterator[Finding]:
         words = ", ".join(self.words(sample_photo("cat"), 3))
         yield Finding("eye", self._settings.eye, f"{self._settings.eye}, which sees a cat as: {words}")
-        yield self._from_examples("match", "match")
+        first = CASE_SETS[0]
+        photo, truth = first.queries[0]
+        yield _judged("match", self.classify(sample_photo(photo), first.photos(), method="match").label, truth)
 
     def _llm(self) -> Iterator[Finding]:
-        yield Finding(
-            "llm", self._models.llm_name, " ".join(filter(None, (self._models.llm_name, self._settings.model)))
-        )
-        llm, started = self._models.llm, time.monotonic()
-        prefix = self._long_prefix()
-        llm.score([f"{prefix}soft ->"], ["cat", "dog"])  # a list of models, or a key's presence, proves nothing
-        yield Finding("reachable", True, f"yes, first answer after {time.monotonic() - started:.1f} s")
+        models, started = self._models, time.monotonic()
+        yield Finding("llm", models.llm_name, " ".join(filter(None, (models.llm_name, self._settings.model))))
+        try:
+            llm, prefix = models.llm, self._long_prefix()
+            llm.score([f"{prefix}soft ->"], ["cat", "dog"])  # a list of models, or a key's presence, proves nothing
+        except WordsightError as error:
+            was_asked = self.usage.calls or "://" in models.llm_name
+            if was_asked and isinstance(error, LLMError) and not isinstance(error, UnreachableError):
+                yield Finding("reachable", True, "yes")
+                yield Finding("replies", False, f"FAILED, it gave a bad reply or none: {error}", failed=True)
+            else:
+                yield Finding("reachable", False, f"FAILED, it is unreachable: {error}", failed=True)
+            return
+        yield Finding("reachable", True, "yes")
+        yield Finding("replies", True, f"yes, the first after {time.monotonic() - started:.1f} s")
         form = "chat" if llm.chat else "base"
         yield Finding("form", form, f"{form}: it gets {'instructions' if llm.chat else 'a document to continue'}")
         kind = "exact" if llm.exact else "estimated"
@@ -58,20 +71,23 @@ class Checkup(Agent):
         reuse = f"yes, {cached:,} of {sent:,} tokens were reused" if cached else "none reported"
         yield Finding("prefix cache", cached > 0, reuse)
 
-        size = f"{llm.parameters / 1e9:.2g}B parameters" if llm.parameters else "size not stated"
-        say = "trusted: it decides" if self._models.trusted else "damped: the eye's match has most of the say"
-        yield Finding("trust", say.partition(":")[0], f"{say} ({size})")
-
     def _answers_together(self) -> Iterator[Finding]:
-        yield self._from_examples("from examples", "llm")
-        named = self.classify(sample_photo("cat"), labels=["vehicle", "animal", "food"], method="llm")
-        yield _judged("from names", named.label, "animal")
+        models, is_bundled = self._models, self._models.llm_name == "embedded"
+        models.standing = Standing(trusted=True)  # neither its size nor an earlier check may decide this one
+        trial, picks = try_llm(models)
+        for name, cases, own in zip(("from examples", "from names"), CASE_SETS, picks, strict=False):
+            yield _judged(name, own[0], cases.queries[0][1])
+        counts = f"{trial.with_llm} of {trial.cases} cases are right with it, and {trial.without_llm} without"
+        yield Finding("helps", trial.verdict == "helps", f"{_VERDICTS[trial.verdict]}: {counts}")
+        models.standing = standing_of(models.llm, trial)
+        yield Finding("trust", "trusted" if models.trusted else "damped", _explained(models.standing, trial))
+        if not is_bundled:
+            remember(models.llm, trial)
+            yield Finding("remembered", True, "yes, until this LLM is checked again")
         caption = self.caption(sample_photo("cat"), samples=1, max_examples=2).text
         yield Finding("caption", caption, caption)
-
-    def _from_examples(self, name: str, method: Literal["llm", "match"]) -> Finding:
-        examples = {label: [sample_photo(photo)] for label, photo in CLASS_PHOTOS.items()}
-        return _judged(name, self.classify(sample_photo("motorcycle"), examples, method=method).label, "motorcycle")
+        thought = self.usage.reasoning_tokens
+        yield Finding("reasoning", thought, f"{thought:,} tokens in these calls" if thought else "none seen")
 
     def _long_prefix(self) -> str:
         lines = list(islice(cycle(_LINES), _LOCAL_LINES if self._models.llm.exact else _HOSTED_LINES))
@@ -81,12 +97,23 @@ class Checkup(Agent):
 
 
 def _tried(name: str, part: Callable[[], Iterator[Finding]]) -> Generator[Finding, None, bool]:
+    passed = True
     try:
-        yield from part()
+        for finding in part():
+            passed &= not finding.failed
+            yield finding
     except WordsightError as error:
         yield Finding(name, False, f"FAILED: {error}", failed=True)
         return False
-    return True
+    return passed
+
+
+def _explained(standing: Standing, trial: Trial) -> str:
+    if not standing.trusted:
+        return "small: it only nudges the results"
+    if standing.overconfident:
+        return f"trusted with captions and answers, but it only nudges labels: it spoiled {trial.spoiled} right ones"
+    return "trusted: it decides where it is sure"
 
 
 def _judged(name: str, label: str, truth: str) -> Finding:

@@ -1,5 +1,6 @@
 """Which models to use: one description for the Agent, the command line and experiment files."""
 
+from dataclasses import fields
 from pathlib import Path
 
 from wordsight.llm.meter import Meter
@@ -25,8 +26,10 @@ class ModelSettings(Settings):
     templates: dict[str, Path] | None = None
     lexicon: str | Path | tuple[str, ...] | None = None
     ocr: bool = False
+    reasoning: str | None = None
+    max_tokens: int | None = None
 
     def open(self, own_llm: Engine | None = None, own_eye: Eye | None = None, meter: Meter | None = None) -> Models:
-        llm = LLMOptions(self.llm, self.model, self.chat, self.context, self.parallel, self.timeout)
+        llm = LLMOptions(**{field.name: getattr(self, field.name) for field in fields(LLMOptions)})
         meter, motion = meter or Meter(self.max_calls, self.cache), None if self.motion == "none" else self.motion
         return Models(llm, self.eye, self.lexicon, Templates(self.templates), meter, motion, own_llm, own_eye, self.ocr)

@@ -1,9 +1,11 @@
 """An LLM with its templates. The LLM loads on first use."""
 
+import logging
 import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from wordsight.decoding.trust import Standing, remembered, standing_of
 from wordsight.errors import UsageError
 from wordsight.hardware import serial_blas
 from wordsight.llm.meter import Meter
@@ -14,7 +16,7 @@ from wordsight.prompting.prompts import Templates, TokenBudget
 
 T = TypeVar("T")
 R = TypeVar("R")
-_SMALL = 0.9e9  # parameters; a model sold as 1B is not under it
+log = logging.getLogger(__name__)
 
 
 class Prompter:
@@ -25,6 +27,7 @@ class Prompter:
         self.llm_name = options.llm if own is None else f"own:{type(own).__name__}"
         self._own_llm = own
         self._engine: FullEngine | None = None
+        self._standing: Standing | None = None
         self._opening = threading.Lock()
 
     @property
@@ -34,9 +37,28 @@ class Prompter:
         return self._engine
 
     @property
+    def standing(self) -> Standing:
+        if self.llm_name == "embedded":
+            return Standing(trusted=False)
+        if self._standing is None:
+            self._standing = standing_of(self.llm, remembered(self.llm))
+            if standing_of(self.llm, None).trusted and not self._standing.trusted:
+                log.warning("This LLM did badly in `wordsight check`, so it only nudges the results.")
+        return self._standing
+
+    @standing.setter
+    def standing(self, standing: Standing) -> None:
+        """The bundled LLM stays small, whatever is set."""
+        self._standing = standing
+
+    @property
     def trusted(self) -> bool:
-        """Whether the LLM decides. The bundled one doesn't, nor one whose engine states that it is small."""
-        return self.llm_name != "embedded" and (getattr(self.llm, "parameters", None) or _SMALL) >= _SMALL
+        return self.standing.trusted
+
+    def reach_server(self) -> None:
+        """Called before the eye's work, so that a wrong address is reported at once."""
+        if self.llm_name.startswith(("http://", "https://")):
+            _ = self.llm
 
     def render(self, template: str, **values: object) -> str:
         return self.templates.render(template, chat=self.llm.chat, **values)
@@ -53,7 +75,7 @@ class Prompter:
     def close(self) -> None:
         if self._engine:
             self._engine.close()
-        self._engine = None
+        self._engine = self._standing = None
 
     def _open(self) -> FullEngine:
         if self._own_llm is None:

@@ -20,6 +20,7 @@ from wordsight.tokenizers.lexical.terms import NUMBERS, is_framing, stem
 from wordsight.tokenizers.lexical.text_embedding import embed_texts
 
 _ADVISERS = 30  # the captions of this many neighbours say what a fitting caption sounds like
+_ABSENT = 0.2  # a thing's probability
 _MEANT = 24  # of the description's words make up its meaning
 
 
@@ -42,7 +43,7 @@ class CaptionJudge:
 
     def __init__(self, index: CaptionIndex, scene: Scene, embedding: np.ndarray, shown: int) -> None:
         self._scene, self._fitted, self._known_pairs = scene, constants(EYE, "caption"), index.pairs
-        described = entries(scene, _MEANT, with_scores=True)
+        described = entries(scene, _MEANT, in_full=True)
         sizes = {thing.name: thing.area ** self._fitted["size"] for thing in scene.things}
         words = [entry.word for entry in described] + [" ".join(scene.features.text)]
         weights = [e.score * sizes.get(e.word, 1) * self._fitted["things"] ** (e.word in sizes) for e in described]
@@ -102,6 +103,11 @@ class CaptionJudge:
         }
         terms = self._scene.terms(caption)
         return [term for term in terms if not self._is_supported(term) or (term in several and self._is_single(term))]
+
+    def invents(self, caption: str) -> bool:
+        """Whether it names a thing that the eye knows, and is fairly sure isn't there."""
+        chances = map(self._scene.chance_of, self.unsupported(caption))
+        return any(chance is not None and chance < _ABSENT for chance in chances)
 
     def supported_part(self, caption: str) -> str:
         """The caption up to the phrase that first names something unsupported; empty if no noun is left."""

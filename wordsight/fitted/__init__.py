@@ -1,4 +1,4 @@
-"""Constants that belong to one bundled model. The scripts in `fitting/` write them."""
+"""Constants that were fitted for one model. The scripts in `fitting/` write them."""
 
 import json
 from functools import cache
@@ -7,6 +7,7 @@ from typing import Any
 
 FOLDER = Path(__file__).parent
 LLM, EYE = "gemma-3-270m", "efficientnet-lite2"
+MID_LLM = "qwen2.5-coder-1.5b"  # not bundled; its constants hold for any trusted LLM while it hesitates
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import logging
 import math
 import threading
 import time
@@ -12,27 +13,33 @@ import httpx2
 import openai
 
 from wordsight.errors import LLMError, UsageError
-from wordsight.llm.faults import Json, TransientError, fault
+from wordsight.llm.faults import Json, TransientError, UnreachableError, fault
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
 
 ATTEMPTS = 4
 FIRST_WAIT = 0.5  # seconds, doubled for each retry
 MAX_WAIT = 60
+_CONNECT_SECONDS = 3
+_SILENT_SECONDS = 4  # after which the user is told what is being waited for
+_GATEWAY_TIMEOUTS = (504, 524)
+_THINKING_SECONDS = 30  # a gateway that gives up after this long has left the model working
 _RATE_LIMIT_PATIENCE = 20  # times the usual waits, which then add up to over a minute
 _SAFE_HEADERS = {"host", "accept", "accept-encoding", "connection", "content-type", "content-length", "user-agent"}
+log = logging.getLogger(__name__)
 
 
 class ApiClient:
     def __init__(self, url: str, key: str, key_name: str, options: LLMOptions, meter: Meter) -> None:
-        timeout = options.timeout
+        timeout = httpx2.Timeout(options.timeout, connect=min(options.timeout, _CONNECT_SECONDS))
         self._under_way = threading.BoundedSemaphore(options.parallel)
         self.base = _base_url(url)
         self._root = self.base.removesuffix("/v1")
-        self._key, self._key_name, self._timeout, self._meter = key.strip(), key_name, timeout, meter
+        self._key, self._key_name, self._timeout, self._meter = key.strip(), key_name, options.timeout, meter
         if not (self._key.isascii() and self._key.isprintable()):
-            raise LLMError(f"{key_name} holds characters that no key has. Set it again.")
+            raise UnreachableError(f"{key_name} holds characters that no key has. Set it again.")
         self._answered = 0  # calls to the model that succeeded
+        self._was_reached, self._is_first_wait = False, threading.Lock()
         try:
             http = openai.DefaultHttpxClient(
                 follow_redirects=False,  # a redirect leads to a host that the user didn't name
@@ -40,12 +47,12 @@ class ApiClient:
                 event_hooks={"request": [] if key_name == "OPENAI_API_KEY" else [self._only_own_headers]},
             )
         except ImportError:
-            raise LLMError(
+            raise UnreachableError(
                 "The environment names a SOCKS proxy, which needs another package. "
                 "Run pip install socksio, or unset ALL_PROXY and HTTPS_PROXY."
             ) from None
         except (ValueError, httpx2.InvalidURL):  # the message would show the proxy's password
-            raise LLMError(
+            raise UnreachableError(
                 "ALL_PROXY, HTTPS_PROXY or HTTP_PROXY holds no usable address. It must start with http:// or socks5://."
             ) from None
         self._client = openai.OpenAI(
@@ -91,26 +98,45 @@ class ApiClient:
             if failures == ATTEMPTS:
                 raise TransientError(f"{problem} Gave up after {ATTEMPTS} attempts.", problem.status)
             patience = _RATE_LIMIT_PATIENCE if is_queueing and not problem.wait else 1
-            time.sleep(max(problem.wait, patience * FIRST_WAIT * 2 ** (failures - 1)))
+            if (wait := max(problem.wait, patience * FIRST_WAIT * 2 ** (failures - 1))) >= _SILENT_SECONDS:
+                log.warning("%s Trying again in %.0f s.", problem, wait)
+            time.sleep(wait)
 
     def _send(self, url: str, body: Json | None) -> Json:
-        try:
-            if body is None:
-                response = self._client.get(url, cast_to=httpx2.Response)
-            else:
-                response = self._client.post(url, cast_to=httpx2.Response, body=body)
-        except openai.APIStatusError as error:
-            response = error.response
-        except openai.APITimeoutError:
-            raise TransientError(f"{self.base} did not answer within {self._timeout:g} s. Raise the timeout.") from None
-        except openai.APIConnectionError:
-            raise TransientError(
-                f"Can't connect to {self.base}. Check the URL, and that the server is running."
-            ) from None
+        started = time.monotonic()
+        response = self._exchange(url, body)
+        self._was_reached, waited = True, time.monotonic() - started
+        if response.status_code in _GATEWAY_TIMEOUTS and waited > _THINKING_SECONDS:
+            raise LLMError(f"{self.base} gave up waiting for the model after {waited:.0f} s. Ask for less reasoning.")
         reply = _parse(self._redacted(response.text))
         if response.is_success and reply and not reply.get("error"):
             return reply
         raise fault(self.base, response.status_code, reply, self._key_name, _retry_after(response))
+
+    def _exchange(self, url: str, body: Json | None) -> httpx2.Response:
+        """A server that is starting up may be slow to give its first reply, so it is waited for, but not silently."""
+        notice = threading.Timer(_SILENT_SECONDS, log.warning, ["Waiting for %s to answer.", self.base])
+        notice.daemon = True
+        if not self._was_reached and self._is_first_wait.acquire(blocking=False):
+            notice.start()
+        try:
+            if body is None:
+                return self._client.get(url, cast_to=httpx2.Response)
+            return self._client.post(url, cast_to=httpx2.Response, body=body)
+        except openai.APIStatusError as error:
+            return error.response
+        except openai.APIConnectionError as error:
+            raise self._connection_fault(error) from None
+        finally:
+            notice.cancel()
+
+    def _connection_fault(self, error: openai.APIConnectionError) -> LLMError:
+        if isinstance(error.__cause__, httpx2.ConnectError | httpx2.ConnectTimeout | httpx2.ProxyError):
+            problem = f"Can't connect to {self.base}. Check the URL, and that the server is running."
+            return TransientError(problem) if self._was_reached else UnreachableError(problem)  # it may be restarting
+        if isinstance(error, openai.APITimeoutError):  # the model may still be at work, and a repeat would be paid for
+            return LLMError(f"{self.base} did not answer within {self._timeout:g} s. Raise the timeout.")
+        return TransientError(f"{self.base} closed the connection without a reply. Look at its log.")
 
     def _redacted(self, text: str) -> str:
         # A very short key is a placeholder, and replacing it would garble replies.

@@ -29,6 +29,14 @@ class RefusalError(LLMError):
         self.reason, self.status = reason, status  # the reason is in the server's own words
 
 
+class TooLongError(RefusalError):
+    """The prompt, with the limit on its reply, is more than the model holds."""
+
+
+class UnreachableError(LLMError):
+    """No connection was made, so nothing is known of the server."""
+
+
 class TransientError(LLMError):
     """The same request may succeed later. The status is None if no reply came."""
 
@@ -66,7 +74,7 @@ def fault(server: str, status: int, reply: Json | None, key_name: str, wait: flo
     if status == 401 or _BAD_KEY.search(reason):
         return RefusalError(f"{said} Set {key_name} to a key that this server accepts.", status=401)
     if status == 413 or _OVERFLOW.search(reason):
-        return LLMError(f"{said} The prompt overflows the model's context: set `context` to its true size.")
+        return TooLongError(f"{said} The prompt overflows the model's context: set `context` to its true size.")
     if status != 404 and _FILTERED.search(reason):
         return DeclinedError(f"{said} Its content filter stopped this prompt.")
     if status == 403:

@@ -42,7 +42,9 @@ def document_frame(model: ChatTokenizer) -> Frame:
     return Frame(with_start[: with_start.index(without[0])])
 
 
-def chat_frame(model: ChatTokenizer) -> Frame:
+def chat_frame(model: ChatTokenizer, thinks: bool = False) -> Frame:
+    """Unless the model `thinks`, the frame leads past any reasoning to the answer."""
+
     def render(*contents: str) -> Tokens:
         roles = ("user", "assistant", "user")
         return model.chat_tokens([{"role": role, "content": text} for role, text in zip(roles, contents, strict=False)])
@@ -57,7 +59,7 @@ def chat_frame(model: ChatTokenizer) -> Frame:
     is_padded = bool(after_answer) and model.detokenize(after_answer[:1]).isspace()
     return Frame(
         before=before if before[: len(start)] == start else start + before,
-        after=_up_to_answer(model, invitation, past_turn),
+        after=invitation if thinks else _up_to_answer(model, invitation, past_turn),
         endings=after_answer[: 2 if is_padded else 1],
         prompt_gap=" " if prompt == spaced != model.tokenize(_WORD) else "",
         answer_gap=" " if answer == spaced else "",

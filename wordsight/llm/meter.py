@@ -19,6 +19,7 @@ class Usage:
     prompt_tokens: int = 0
     cached_tokens: int = 0  # the part of prompt_tokens that the engine did not have to read again
     completion_tokens: int = 0
+    reasoning_tokens: int = 0  # the part of completion_tokens that was thinking
 
     def __add__(self, other: "Usage") -> "Usage":
         return Usage(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
@@ -27,7 +28,7 @@ class Usage:
         return (
             f"LLM calls: {self.calls}; prompt tokens: {self.prompt_tokens} ({self.cached_tokens} cached); "
             f"tokens written: {self.completion_tokens}"
-        )
+        ) + (f" ({self.reasoning_tokens} of reasoning)" if self.reasoning_tokens else "")
 
 
 @dataclass
@@ -78,19 +79,18 @@ class Meter:
             self._add(Usage(calls=1))
 
     def add_tokens(self, prompt: int, cached: int, completion: int) -> None:
+        self.add(Usage(0, prompt, cached, completion))
+
+    def add(self, usage: Usage) -> None:
         with self._lock:
-            self._add(Usage(0, prompt, cached, completion))
+            self._add(usage)
 
     def _add(self, usage: Usage) -> None:
         for tally in (self.total, *_open_tallies.get()):
             tally.usage += usage
 
     def add_reply(self, reply: dict[str, Any]) -> None:
-        """Count what an OpenAI-style reply reports, which may be nothing."""
-        details = reported(reply, "usage", "prompt_tokens_details", "cached_tokens")
-        self.add_tokens(
-            reported(reply, "usage", "prompt_tokens"), details, reported(reply, "usage", "completion_tokens")
-        )
+        self.add(reported_usage(reply))
 
     def remembered(self, request: object, compute: Callable[[], Any]) -> Any:
         """`compute()`, or its JSON result from an earlier equal request. Failures are not kept."""
@@ -127,6 +127,16 @@ class Meter:
             self._replies.put({key: json.dumps(result).encode() for key, result in fresh.items()})
             known |= fresh
         return [known[key] for key in keys]
+
+
+def reported_usage(reply: dict[str, Any]) -> Usage:
+    """The tokens that an OpenAI-style reply reports, which may be none."""
+    usage = reply.get("usage")
+    prompt, written = reported(usage, "prompt_tokens"), reported(usage, "completion_tokens")
+    # Gemini and xAI leave reasoning out of the completion's tokens, and count it in the total.
+    apart = max(0, reported(usage, "total_tokens") - prompt - written) if prompt else 0
+    reasoning = reported(usage, "completion_tokens_details", "reasoning_tokens") or apart
+    return Usage(0, prompt, reported(usage, "prompt_tokens_details", "cached_tokens"), written + apart, reasoning)
 
 
 def reported(value: Any, *keys: str) -> int:

@@ -3,9 +3,10 @@
 import importlib
 from dataclasses import dataclass
 
-from wordsight.errors import UsageError, require_range
+from wordsight.errors import UsageError, require_choice, require_range
 from wordsight.llm.meter import Meter
 from wordsight.llm.protocol import FullEngine
+from wordsight.llm.reasoning import EFFORTS
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,8 @@ class LLMOptions:
     context: int | None = None
     parallel: int = 8
     timeout: float = 120
+    reasoning: str | None = None  # the effort; None asks for the least on offer, as "none" does
+    max_tokens: int | None = None  # for one reply, with its reasoning
 
     def __post_init__(self) -> None:
         engine_module(self.llm)
@@ -23,6 +26,20 @@ class LLMOptions:
         require_range("timeout", self.timeout, 0.01)
         if self.context is not None:
             require_range("context", self.context, 32)
+        if self.reasoning is not None:
+            require_choice("reasoning", self.reasoning, EFFORTS)
+        if self.max_tokens is not None:
+            require_range("max_tokens", self.max_tokens, 1)
+
+    @property
+    def thinks(self) -> bool:
+        return self.reasoning not in (None, "none")
+
+    def reply_limit(self, answer_tokens: int, chat: bool, room: int = 0) -> int:
+        """The most that a reply may take. A base model goes on until it is stopped, so it never gets more."""
+        if not chat:
+            return min(answer_tokens, self.max_tokens or answer_tokens)
+        return self.max_tokens or (max(room, 2 * answer_tokens) if room else answer_tokens)
 
 
 # How `llm` starts, and the module whose `connect(options, meter)` opens it.

@@ -1,6 +1,5 @@
 """What a user's LLM must offer, and what the decoding loops need."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -33,12 +32,19 @@ class Pick:
 
 @dataclass(frozen=True)
 class Generation:
-    """A prompt to be continued with one line of free text."""
+    """A prompt to be continued with free text: one line, or with `multiline` a whole reply."""
 
     prompt: str
     max_tokens: int
     temperature: float = 0
     seed: int = 0
+    multiline: bool = False
+
+
+@dataclass(frozen=True)
+class Choice:
+    scores: np.ndarray  # the answers' log-probabilities, when only these are allowed
+    exact: bool  # False where they are estimated from a free reply, or are the tail of what the model would say
 
 
 class Engine(Protocol):
@@ -52,17 +58,30 @@ class FullEngine(Protocol):
     """Every engine inside wordsight. A user's `Engine` is adapted to this."""
 
     chat: bool  # wants instructions, not a document to continue
-    exact: bool  # probabilities are the model's own, not estimates from its text
     context: int  # in tokens
     is_context_assumed: bool  # neither the engine nor the user stated it
     parallel: int  # requests that may be under way at once
     parameters: int | None  # the model's size, where the engine states it
+    identity: object  # changes when the model does, as far as the engine can tell
+
+    @property
+    def exact(self) -> bool:
+        """Whether it can give the model's own probabilities, and not only estimates from its text."""
 
     def count(self, prompt: str) -> int:
         """Tokens in the prompt as sent; never too few."""
 
+    def choose(self, prompts: Sequence[str], answers: Sequence[str]) -> list[Choice]:
+        """For each prompt, how likely each whole answer is."""
+
     def score(self, prompts: Sequence[str], answers: Sequence[str]) -> np.ndarray:
-        """(prompts, answers) log-probabilities of each whole answer, when only these are allowed."""
+        """(prompts, answers) log-probabilities: the scores of `choose`."""
+
+    def expect(self, prompts: Sequence[str], opening: str, words: Sequence[str]) -> np.ndarray | None:
+        """(prompts, words) log-probabilities of each word's first token, in a reply that has begun with `opening`.
+
+        None if the engine can't begin a reply.
+        """
 
     def fill(self, requests: Sequence[FillRequest], temperature: float) -> list[list[Pick]]:
         """Write each request's words in turn, from the next-word distribution over each slot."""
@@ -71,7 +90,7 @@ class FullEngine(Protocol):
         """One line of free text."""
 
     def generate_all(self, generations: Sequence[Generation]) -> list[str]:
-        """A line for each, in order, written together where the engine can."""
+        """A text for each, in order, written together where the engine can."""
 
     def intact(self, words: Sequence[str]) -> list[bool]:
         """Which words can be used in a slot, because this LLM's tokenization keeps them whole."""
@@ -82,29 +101,5 @@ class FullEngine(Protocol):
     def close(self) -> None: ...
 
 
-_REASONING = re.compile(
-    r"^.*</(think|thinking|reasoning)>|^.*\[/THINK\]|^.*<\|channel\|>final<\|message\|>"
-    r"|(<(think|thinking|reasoning)>|\[THINK\]|<\|channel\|>analysis).*$",
-    re.DOTALL,
-)
-
-
-def without_reasoning(text: str) -> str:
-    return _REASONING.sub("", text).strip()
-
-
-def first_line(text: str) -> str:
-    """Without the half of a character that a token limit may leave."""
-    return without_reasoning(text).split("\n")[0].rstrip("\ufffd").strip()
-
-
-def chat_line(text: str) -> str:
-    """A chat model may announce its answer on a line of its own: "Here is a caption:"."""
-    first, _, rest = without_reasoning(text).partition("\n")
-    is_announcement = first.rstrip("* \r").endswith((":", "\N{FULLWIDTH COLON}")) and rest
-    return first_line(rest if is_announcement else first)
-
-
-def chat_limit(max_tokens: int) -> int:
-    """A chat model ends its own turn. It is wordy, and most languages take more tokens than English."""
-    return 4 * max_tokens + 32
+def stacked(choices: Sequence[Choice], answers: Sequence[str]) -> np.ndarray:
+    return np.reshape([choice.scores for choice in choices], (len(choices), len(answers)))

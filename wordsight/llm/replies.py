@@ -8,8 +8,13 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from wordsight.llm.faults import Json
+from wordsight.llm.prose import chat_line, without_markdown
 
 _DRESSING = " \t\n\"'`*_.!¡。।「」『』«»„“”\N{LEFT SINGLE QUOTATION MARK}\N{RIGHT SINGLE QUOTATION MARK}"
+# "It's", or all up to the last "is" or colon of a sentence that denies nothing.
+_STATEMENT = re.compile(r"^(?!.*(\bnot\b|n't\b|\bor\b).*(\bis\b|:))(\W*it's|.*(\bis\b|\bbe\b|:|->))\W+", re.IGNORECASE)
+_MARKED = re.compile(r'(\*\*|["“`])(.+?)(\*\*|["”`])')
+_NEGATION = re.compile(r"\b(not|no|none|neither|nor|than)\b|n't\b", re.IGNORECASE)
 _UNSTATED_REST = 0.1  # spread over the other answers when a model gives no probabilities
 
 
@@ -24,14 +29,17 @@ def json_object(text: str) -> Json:
 def which_answer(text: str, answers: Sequence[str]) -> int | None:
     """The answer that the reply states. One that is merely mentioned ("not a cat") doesn't count."""
     text = str(json_object(text).get("answer", text)).strip()
-    first = text.split("\n")[0]
-    statement = re.sub(r"^\W*((the )?(label|answer)( is)?|it is|it's|this is)\W+", "", first, flags=re.IGNORECASE)
+    first, last = text.split("\n")[0], text.split("\n")[-1]
+    line = chat_line(text)
+    statements = [_STATEMENT.sub("", said, count=1) for said in (line, without_markdown(last))]
     for normal in (str.strip, _undressed):
-        for said in (text, first, statement, re.sub(r"^an? ", "", statement)):
+        for said in (text, first, line, *statements, *(re.sub(r"^an? ", "", said, flags=re.I) for said in statements)):
             found = [i for i, answer in enumerate(answers) if normal(answer) == normal(said) != ""]
             if len(found) == 1:
                 return found[0]
-    return None
+    marked = {_undressed(span[2]) for span in _MARKED.finditer(first) if not _NEGATION.search(first[: span.start()])}
+    found = [i for i, answer in enumerate(answers) if _undressed(answer) in marked]
+    return found[0] if len(found) == 1 else None
 
 
 def _undressed(text: str) -> str:
@@ -44,6 +52,8 @@ def estimate_chances(answers: Sequence[str], chosen: int, tokens: list[Json]) ->
         chances = _chances_at_answer(answers, chosen, tokens)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
         chances = []
+    if len(answers) == 1:
+        return [1.0]
     if not chances or not all(map(math.isfinite, chances)):
         others = _UNSTATED_REST / (len(answers) - 1)
         chances = [1 - _UNSTATED_REST if i == chosen else others for i in range(len(answers))]

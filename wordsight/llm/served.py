@@ -1,12 +1,14 @@
 """What token-level engines behind an HTTP interface have in common."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
 from wordsight.llm.faults import Json, check_finished, reading_reply
 from wordsight.llm.meter import Meter
+from wordsight.llm.options import LLMOptions
 from wordsight.llm.parallel import in_parallel
-from wordsight.llm.tokenwise import Completion, TokenEngine
+from wordsight.llm.tokenwise import REPLY_FORM, Completion, TokenEngine, Written
 
 T = TypeVar("T")
 
@@ -22,35 +24,40 @@ class Transport(Protocol):
 
 
 class ServedEngine(TokenEngine):
-    def __init__(self, transport: Transport, model: str, meter: Meter, identity: object, parallel: int) -> None:
-        super().__init__(meter, identity)
-        self.transport, self.model, self.parallel = transport, model, parallel
+    def __init__(self, transport: Transport, model: str, options: LLMOptions, meter: Meter, identity: object) -> None:
+        super().__init__(model, options, meter, identity)
+        self.transport, self.parallel = transport, options.parallel
 
-    def complete(self, completions: Sequence[Completion]) -> list[str]:
+    @property
+    @abstractmethod
+    def showing_markers(self) -> Json:
+        """What makes the server write out control tokens, which may be all that marks a block of reasoning."""
+
+    def complete(self, completions: Sequence[Completion]) -> list[Written]:
         return in_parallel(self._complete, completions, self.parallel)
 
-    def _complete(self, completion: Completion) -> str:
-        def read(choices: list[Json]) -> str:
+    def _complete(self, completion: Completion) -> Written:
+        def read(choices: list[Json]) -> tuple[str, bool]:
             check_finished(self.model, choices[0])
             if not isinstance(text := choices[0]["text"], str):
                 raise TypeError("text")
-            return text
+            return text, choices[0].get("finish_reason") == "length"
 
         request = {
             "prompt": completion.tokens,
             "max_tokens": completion.max_tokens,
             "temperature": completion.temperature,
             "seed": completion.seed,
-            "stop": self.stops,
+            "stop": completion.stops,
         }
-        return self.completions(request, read)
+        return Written(*self.completions(request | (self.showing_markers if self.chat else {}), read))
 
     def completions(self, request: Json, read: Callable[[list[Json]], T]) -> T:
         def send() -> T:
             with reading_reply():
                 return read(self.transport.call("/completions", {"model": self.model, **request})["choices"])
 
-        result: T = self.meter.remembered((self.identity, request), send)
+        result: T = self.meter.remembered((self.identity, REPLY_FORM, request), send)
         return result
 
     def ask(self, path: str, body: Json, field: str, kind: type[T]) -> T:

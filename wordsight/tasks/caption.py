@@ -14,15 +14,16 @@ from wordsight.media.examples import Example, by_picture, reading_examples
 from wordsight.prompting.builtin import builtin_examples, written_words
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import Answer
-from wordsight.tokenizers.lexical.description import describe
+from wordsight.tokenizers.lexical.description import describe, describe_surely
 from wordsight.tokenizers.lexical.features import embeddings
 from wordsight.tokenizers.lexical.scene import Scene
 from wordsight.tokenizers.lexical.words import Words
 
 # For a small LLM, and for a trusted one.
 _MAX_TOKENS = {False: 32, True: 64}
-_PICTURE_WORDS = {False: 8, True: 24}
+_PICTURE_WORDS = {False: 8, True: 12}
 _SAMPLES = {False: 4, True: 1}
+_SECOND_TRIES = 2  # for a trusted LLM whose caption names a thing that isn't there
 _TEMPERATURE = 0.5
 _COMPETING = 40  # example captions
 
@@ -58,13 +59,17 @@ class Captioner:
         judge, words = self.judge(scene), self.describe(scene)
         prompt, drafts = self.drafts(judge, words)
         if self._models.trusted:
-            return Answer(max(drafts, key=judge.fit), words, prompt)
+            # Calls to a hosted model cost money, and it seldom invents.
+            may_retry = self._models.llm.exact or self._models.standing.overconfident
+            if may_retry and self._options.samples is None and judge.invents(drafts[0]):
+                drafts += self._written(prompt, range(1, 1 + _SECOND_TRIES))
+            return Answer(max(drafts, key=lambda text: (not judge.invents(text), judge.fit(text))), words, prompt)
         # A small LLM often writes worse than the examples that it was shown, so they compete with it.
         return Answer(judge.best_supported(drafts, self.example_captions(judge)), words, prompt)
 
     def drafts(self, judge: CaptionJudge, words: Words) -> tuple[str, list[str]]:
         """The prompt, and what the LLM writes after it."""
-        models, options, trusted = self._models, self._options, self._models.trusted
+        options, trusted = self._options, self._models.trusted
         chosen = judge.neighbours[: options.max_examples]
         # A trusted LLM gets the same examples each time where it can, as a prefix to reuse.
         if trusted and (not self._pictures or len(self._pictures) <= options.max_examples):
@@ -73,15 +78,14 @@ class Captioner:
         if not trusted:  # a small LLM copies from the latest example
             shown.sort(key=lambda example: -judge.fit(example["caption"]))
         prompt = self._prompt(shown, words, self.nearest_caption(judge) if self._pictures else "")
-        drafts = models.llm.generate_all(
-            [
-                Generation(prompt, _MAX_TOKENS[trusted], _TEMPERATURE if n or options.seed else 0, options.seed + n)
-                for n in range(options.samples or _SAMPLES[trusted])
-            ]
-        )
-        if not (drafts := list(filter(None, drafts))):
+        if not (drafts := self._written(prompt, range(options.samples or _SAMPLES[trusted]))):
             raise LLMError("The LLM wrote no caption. Check the template, or try another model.")
         return prompt, drafts
+
+    def _written(self, prompt: str, samples: range) -> list[str]:
+        seed, tokens = self._options.seed, _MAX_TOKENS[self._models.trusted]
+        generations = [Generation(prompt, tokens, _TEMPERATURE if n or seed else 0, seed + n) for n in samples]
+        return list(filter(None, self._models.llm.generate_all(generations)))
 
     def judge(self, scene: Scene) -> CaptionJudge:
         embedding = embeddings(self._models.eye, [scene.features])[0]
@@ -104,7 +108,8 @@ class Captioner:
 
     def _prompt(self, shown: Sequence[dict[str, Any]], words: Words, similar: str) -> str:
         models = self._models
-        values = {"words": words, "description": words.description, "similar": similar}
+        values: dict[str, Any] = {"words": words, "description": words.description, "similar": similar}
+        values["has_similar"] = bool(self._pictures)
 
         def render(examples: Sequence[dict[str, Any]]) -> str:  # the best comes last
             return models.render("caption", examples=examples[::-1], capable=models.trusted, ocr=models.ocr, **values)
@@ -116,9 +121,10 @@ class Captioner:
         return {"words": words, "description": words.description, "caption": caption}
 
     def describe(self, scene: Scene, is_example: bool = False) -> Words:
+        """A modest model works every word that it reads into its caption, so it is told of nothing doubtful."""
         trusted = self._models.trusted
         budget = scene.features.budget(self._options.budget, _PICTURE_WORDS[trusted and not is_example])
-        return describe(scene, budget, with_scores=trusted, with_places=trusted)
+        return describe_surely(scene, budget) if trusted else describe(scene, budget, with_places=False)
 
     def _describe_example(self, index: int) -> Words:
         if not self._pictures:

@@ -7,7 +7,8 @@ from transformers import AutoConfig, AutoModelForCausalLM
 from wordsight import WordsightError
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions, open_engine
-from wordsight.llm.protocol import Generation, first_line
+from wordsight.llm.prose import first_line
+from wordsight.llm.protocol import Generation
 from wordsight.llm.tokenwise import Step
 
 
@@ -18,7 +19,7 @@ def test_cached_rows_equal_a_plain_forward_pass(tiny_base):
     candidates = [7, 500, 90]
     for tokens in ([*shared, 5, 6], [*shared, 8], shared[:12], shared[:12], [3, 4]):
         with torch.no_grad():
-            expected = plain(torch.tensor([tokens])).logits[0, -1, candidates].log_softmax(-1)
+            expected = plain(torch.tensor([tokens])).logits[0, -1].log_softmax(-1)[candidates]
         assert engine.next_logits([Step(tokens, candidates)])[0] == pytest.approx(expected.tolist(), abs=1e-4)
     assert engine.meter.total.usage.cached_tokens == 30 + 11 + 11
 
@@ -59,7 +60,7 @@ def test_every_kind_of_state_gives_a_plain_forward_pass(architecture, tiny_base,
     for ends in ([[5, 6]], [[5, 6, 7, 8]], [[8]], [[1, 2, 3], [4], [9] * 6], [[2], [2, 7], [3], [3, 7, 7]]):
         steps = [Step(shared + end, [7, 500, end[0] + 20]) for end in ends]
         for step, found in zip(steps, engine.next_logits(steps), strict=True):
-            assert found == pytest.approx(logits(step.tokens)[step.candidates].log_softmax(-1).tolist(), abs=1e-4)
+            assert found == pytest.approx(logits(step.tokens).log_softmax(-1)[step.candidates].tolist(), abs=1e-4)
 
     tokens = engine._prompt_tokens("a cat")
     for _ in range(3):

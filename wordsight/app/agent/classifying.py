@@ -104,6 +104,8 @@ class ClassifyingMethods(AgentCore):
     ) -> Classifier:
         other = None if other is None else checked_text("label for other", other)
         names = [*(labels or ()), *([] if other is None else [other])]
+        if options.method != "match":
+            self._models.reach_server()
         return Classifier(self, with_examples(self._models, examples, names), options, other)
 
 

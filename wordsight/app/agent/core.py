@@ -57,6 +57,8 @@ class AgentCore:
         templates: Mapping[str, PathLike] | None = None,
         lexicon: PathLike | Sequence[str] | None = None,
         ocr: bool = False,
+        reasoning: str | None = None,
+        max_tokens: int | None = None,
     ) -> None:
         own_llm = None if isinstance(llm, str | os.PathLike) else llm
         own_eye = None if isinstance(eye, str) else eye
@@ -76,6 +78,8 @@ class AgentCore:
             "templates": templates,
             "lexicon": lexicon,
             "ocr": ocr,
+            "reasoning": reasoning,
+            "max_tokens": max_tokens,
         }
         self._set_up(values, own_llm, own_eye)
 
@@ -148,6 +152,7 @@ class AgentCore:
             return replace(result, usage=tally.usage)
 
         with self._turn:
+            self._models.reach_server()
             if budget != "auto":  # a mistake in the examples shows before any input is read
                 task_for(budget)
             items = as_list(media)

@@ -15,7 +15,7 @@ commands = Typer()
 @commands.command()
 @with_model_flags
 def check(flags: ModelFlags, as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False) -> None:
-    """Try the chosen LLM and eye on sample pictures, in a few calls."""
+    """Try the chosen LLM and eye on sample pictures, and say whether the LLM helps."""
     from wordsight.app.checkup import Checkup
 
     findings = []

@@ -38,6 +38,10 @@ def _model_flags(
         bool | None, _flag("Prompt form. By default, chat if the model has a template.", "--chat/--base")
     ] = None,
     context: Annotated[int | None, _flag("Context size in tokens, where the engine states none.")] = None,
+    reasoning: Annotated[
+        str | None, _flag("How hard it thinks: none, minimal, low, medium, high... By default, as little as it can.")
+    ] = None,
+    max_tokens: Annotated[int | None, _flag("The most tokens for one reply, with its reasoning.")] = None,
     parallel: Annotated[int | None, _flag("Requests to a server at once; 8 by default.")] = None,
     timeout: Annotated[float | None, _flag("Seconds to wait for a server's reply; 120 by default.")] = None,
     max_calls: Annotated[int | None, _flag("Stop before the LLM is called more often than this.")] = None,

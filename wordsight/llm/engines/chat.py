@@ -8,17 +8,16 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import log_softmax
 
-from wordsight.llm.conversation import Conversation, Reply
+from wordsight.llm import asking
+from wordsight.llm.conversation import Conversation, Reply, Request
 from wordsight.llm.counting import token_counter
 from wordsight.llm.faults import Json
 from wordsight.llm.parallel import PrefixWarmer, in_parallel
-from wordsight.llm.protocol import FillRequest, Generation, Pick, Slot, chat_limit, chat_line, first_line
+from wordsight.llm.prose import chat_line, first_line, whole_lines
+from wordsight.llm.protocol import Choice, FillRequest, Generation, Pick, stacked
 from wordsight.llm.replies import estimate_chances, which_answer, which_words
 
 _MAX_ENUM = 1000  # values in one schema
-_PLAUSIBLE = 6.0  # a word whose evidence is this far below the best is not offered
-_SPARE_TOKENS = 32  # tokens for JSON and stray words around an answer
-COMPLETE_THE_LINE = "Reply with only the text that completes the last line."
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -29,7 +28,7 @@ class ChatEngine:
     parameters: int | None = None
 
     def __init__(self, conversation: Conversation, context: int, parallel: int) -> None:
-        self.chat, self.context = conversation.chat, context
+        self.chat, self.context, self.identity = conversation.chat, context, conversation.identity
         self._conversation, self.parallel = conversation, parallel
         self._count = token_counter(conversation.model)
         self._warmer = PrefixWarmer()
@@ -37,22 +36,28 @@ class ChatEngine:
     def count(self, prompt: str) -> int:
         return self._count(prompt)
 
-    def score(self, prompts: Sequence[str], answers: Sequence[str]) -> np.ndarray:
+    def choose(self, prompts: Sequence[str], answers: Sequence[str]) -> list[Choice]:
         if len(answers) == 1 or not prompts:
-            return np.zeros((len(prompts), len(answers)))
+            return [Choice(np.zeros(1), False) for _ in prompts]
 
         def read(reply: Reply) -> list[float] | None:
             chosen = which_answer(reply.text, answers)
             return None if chosen is None else estimate_chances(answers, chosen, reply.tokens)
 
-        wanted = f"Reply with exactly one of these and nothing else: {json.dumps(list(answers), ensure_ascii=False)}"
-        options = {"temperature": 0, "logprobs": True, **_schema({"answer": answers})}
+        wanted, options = asking.one_of(answers), {"temperature": 0, "logprobs": True, **_schema({"answer": answers})}
+        options |= self._stop("\n")
         # A model may write every letter that is not ASCII as an escape.
-        limit = max(self.count(json.dumps(answer)) for answer in answers) + _SPARE_TOKENS
+        limit = max(self.count(json.dumps(answer)) for answer in answers) + asking.SPARE_TOKENS
         chances = self._each(
-            lambda prompt: self._conversation.ask(prompt, wanted, limit, options, read), prompts, prompts
+            lambda prompt: self._conversation.ask(Request(prompt, wanted, limit, options), read), prompts, prompts
         )
-        return log_softmax(np.log(chances), axis=1)
+        return [Choice(log_softmax(np.log(own)), False) for own in chances]
+
+    def score(self, prompts: Sequence[str], answers: Sequence[str]) -> np.ndarray:
+        return stacked(self.choose(prompts, answers), answers)
+
+    def expect(self, prompts: Sequence[str], opening: str, words: Sequence[str]) -> None:
+        return None
 
     def fill(self, requests: Sequence[FillRequest], temperature: float) -> list[list[Pick]]:
         return self._each(
@@ -80,36 +85,29 @@ class ChatEngine:
         batches = self._warmer.batches(items, prompts)
         return [result for batch in batches for result in in_parallel(work, batch, self.parallel)]
 
+    def _stop(self, ending: str) -> Json:
+        return {} if self.chat else {"stop": [ending]}
+
     def _generate(self, generation: Generation) -> str:
         options = {"temperature": generation.temperature, "seed": generation.seed}
-        limit = chat_limit(generation.max_tokens) if self.chat else generation.max_tokens
-        line = chat_line if self.chat else first_line
-        return self._conversation.ask(
-            generation.prompt, COMPLETE_THE_LINE, limit, options, lambda reply: line(reply.text) or None
-        )
+        options |= self._stop("\n\n" if generation.multiline else "\n")
+        limit, wanted = asking.answer_tokens(generation, self.chat), asking.free_text(generation)
+        request = Request(generation.prompt, wanted, limit, options, may_be_cut=generation.multiline)
+        return self._conversation.ask(request, lambda reply: self._text(reply, generation) or None)
+
+    def _text(self, reply: Reply, generation: Generation) -> str:
+        if generation.multiline:
+            return whole_lines(reply.text, reply.is_cut)
+        return chat_line(reply.text, generation.prompt) if self.chat else first_line(reply.text)
 
     def _fill(self, request: FillRequest, temperature: float) -> list[Pick]:
-        """There are no probabilities to add the evidence to, so it narrows the choice instead."""
-        offered = [_plausible(slot) for slot in request.slots]
-        chosen = [0] * len(offered)
-        if any(len(words) > 1 for words in offered):
-            menu = "\n".join(f"word{n + 1}: {' | '.join(words)}" for n, words in enumerate(offered))
-            wanted = f"Reply with only the next {len(offered)} words, one from each of these lists:\n{menu}"
-            options = {"temperature": min(temperature, 2), "seed": request.seed}
-            options |= _schema({f"word{n + 1}": words for n, words in enumerate(offered)})
-            limit = 12 * len(offered) + _SPARE_TOKENS if self.chat else 4 * len(offered)
-            chosen = self._conversation.ask(
-                request.prompt, wanted, limit, options, lambda r: which_words(r.text, offered)
-            )
-        indices = [slot.words.index(words[i]) for slot, words, i in zip(request.slots, offered, chosen, strict=True)]
-        return [
-            Pick(i, (np.arange(len(slot.words)) == i) * 1.0) for i, slot in zip(indices, request.slots, strict=True)
-        ]
-
-
-def _plausible(slot: Slot) -> list[str]:
-    floor = slot.evidence.max() - _PLAUSIBLE
-    return [word for word, evidence in zip(slot.words, slot.evidence, strict=True) if evidence >= floor]
+        menu = asking.Menu(request.slots)
+        if not menu.has_choice:
+            return menu.picks([0] * len(menu.lists))
+        options = {"temperature": min(temperature, 2), "seed": request.seed, **self._stop("\n")}
+        options |= _schema({f"word{n + 1}": words for n, words in enumerate(menu.lists)})
+        asked = Request(request.prompt, menu.wanted, menu.tokens(self.chat), options)
+        return menu.picks(self._conversation.ask(asked, lambda reply: which_words(reply.text, menu.lists)))
 
 
 def _schema(choices: dict[str, Sequence[str]]) -> Json:

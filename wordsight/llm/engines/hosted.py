@@ -17,9 +17,8 @@ def connect(options: LLMOptions, meter: Meter) -> ChatEngine:
         raise LLMError(f"{options.llm} needs a key. Set OPENAI_API_KEY in the environment.")
     url = os.environ.get("OPENAI_BASE_URL") or "https://api.openai.com/v1"
     client = ApiClient(url, key, "OPENAI_API_KEY", options, meter)
-    conversation = ApiConversation(
-        client, options.llm.removeprefix("openai:"), meter, "max_completion_tokens", chat=True
-    )
+    model = options.llm.removeprefix("openai:")
+    conversation = ApiConversation(client, model, options, meter, "max_completion_tokens", chat=True)
     engine = ChatEngine(conversation, options.context or ASSUMED_CONTEXT, options.parallel)
     engine.is_context_assumed = not options.context
     return engine

@@ -13,7 +13,7 @@ from wordsight.llm.engines.forward import CachedModel
 from wordsight.llm.framing import Messages, Tokens
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
-from wordsight.llm.tokenwise import LOG_ZERO, Completion, Step, TokenEngine, by_prompt
+from wordsight.llm.tokenwise import LOG_ZERO, REPLY_FORM, Completion, Step, TokenEngine, Written, by_prompt
 from wordsight.storage import file_stamp
 
 _MAX_BATCH = 32
@@ -37,7 +37,7 @@ def connect(options: LLMOptions, meter: Meter) -> "TransformersEngine":
     files = (
         sorted(map(file_stamp, folder.iterdir())) if folder.is_dir() else getattr(model.config, "_commit_hash", None)
     )
-    engine = TransformersEngine(model.to(device).eval(), tokenizer, meter, (name, files, model.dtype))
+    engine = TransformersEngine(model.to(device).eval(), tokenizer, options, meter, (name, files, model.dtype))
     stated = getattr(model.config.get_text_config(), "max_position_embeddings", None)
     engine.context = min(filter(None, (stated, options.context)), default=2048)
     engine.chat = bool(tokenizer.chat_template) if options.chat is None else options.chat
@@ -47,8 +47,8 @@ def connect(options: LLMOptions, meter: Meter) -> "TransformersEngine":
 
 
 class TransformersEngine(TokenEngine):
-    def __init__(self, model: Any, tokenizer: Any, meter: Meter, identity: object) -> None:
-        super().__init__(meter, identity)
+    def __init__(self, model: Any, tokenizer: Any, options: LLMOptions, meter: Meter, identity: object) -> None:
+        super().__init__(options.llm, options, meter, identity)
         self.parameters = model.num_parameters()
         self._model, self._tokenizer = CachedModel(model), tokenizer
         ends = model.generation_config.eos_token_id
@@ -66,7 +66,7 @@ class TransformersEngine(TokenEngine):
     def chat_tokens(self, messages: Messages) -> Tokens:
         return list(
             self._tokenizer.apply_chat_template(
-                messages, tokenize=True, return_dict=False, add_generation_prompt=True, enable_thinking=False
+                messages, tokenize=True, return_dict=False, add_generation_prompt=True, **self.template_arguments
             )
         )
 
@@ -77,24 +77,22 @@ class TransformersEngine(TokenEngine):
         batches = (batch for group in groups for batch in _within_memory([steps[index] for index in group]))
         return [logits for batch in batches for logits in self._remembered(batch, self._logits)]
 
-    def complete(self, completions: Sequence[Completion]) -> list[str]:
+    def complete(self, completions: Sequence[Completion]) -> list[Written]:
         samples = (list(group) for _, group in groupby(completions, lambda completion: completion.tokens))
         batches = (batch for group in samples for batch in _within_memory(group))
-        return [text for batch in batches for text in self._remembered(batch, self._write)]
+        return [Written(*written) for batch in batches for written in self._remembered(batch, self._write)]
 
     def _remembered(self, batch: list[T], compute: Callable[[list[T]], list[Any]]) -> list[Any]:
-        requests = [(self.identity, vars(item), self.stops) for item in batch]
+        requests = [(self.identity, REPLY_FORM, vars(item)) for item in batch]
         return self.meter.remembered_all(requests, lambda new: compute([batch[index] for index in new]))
 
     def _logits(self, steps: list[Step]) -> list[list[float]]:
-        rows = {token: row for row, token in enumerate({token for step in steps for token in step.candidates})}
-        logits = self._read([step.tokens for step in steps], list(rows), len(steps))
-        chosen = [own[[rows[token] for token in step.candidates]] for own, step in zip(logits, steps, strict=True)]
-        return [own.log_softmax(-1).clamp(min=LOG_ZERO).tolist() for own in chosen]
+        rows = self._read([step.tokens for step in steps], len(steps)).log_softmax(-1).clamp(min=LOG_ZERO)
+        return [row[step.candidates].tolist() for row, step in zip(rows, steps, strict=True)]
 
-    def _write(self, samples: list[Completion]) -> list[str]:
+    def _write(self, samples: list[Completion]) -> list[tuple[str, bool]]:
         """Several continuations of one prompt, a token of each at every pass."""
-        logits = self._read([samples[0].tokens], slice(None), len(samples)).expand(len(samples), -1)
+        logits = self._read([samples[0].tokens], len(samples)).expand(len(samples), -1)
         cache = self._model.copies(len(samples))
         randoms = [torch.Generator().manual_seed(sample.seed) for sample in samples]
         written: list[Tokens] = [[] for _ in samples]
@@ -104,19 +102,20 @@ class TransformersEngine(TokenEngine):
             for row in sorted(unfinished):
                 if latest[row] not in ends:
                     written[row].append(latest[row])
-                is_stopped = any(stop in self.detokenize(written[row]) for stop in self.stops)
+                is_stopped = any(stop in self.detokenize(written[row]) for stop in samples[row].stops)
                 if latest[row] in ends or is_stopped or len(written[row]) >= samples[row].max_tokens:
                     unfinished.remove(row)
             if not unfinished:
-                return list(map(self.detokenize, written))
+                pairs = zip(written, samples, strict=True)
+                return [(self.detokenize(tokens), len(tokens) >= sample.max_tokens) for tokens, sample in pairs]
             logits = self._model.step(cache, [[token] for token in latest], slice(None))
             self.meter.add_tokens(0, 0, len(unfinished))
 
-    def _read(self, sequences: list[Tokens], rows: Tokens | slice, calls: int) -> torch.Tensor:
+    def _read(self, sequences: list[Tokens], calls: int) -> torch.Tensor:
         """Each step or sample counts as a call, as it does on a server."""
         for _ in range(calls):
             self.meter.start_call()
-        logits, fresh = self._model.read(sequences, rows)
+        logits, fresh = self._model.read(sequences, slice(None))
         total = sum(map(len, sequences)) * calls // len(sequences)
         self.meter.add_tokens(total, max(0, total - fresh), calls)
         return logits

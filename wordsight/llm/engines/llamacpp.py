@@ -5,14 +5,19 @@ from collections.abc import Sequence
 from functools import cached_property
 from urllib.parse import urlencode
 
+from scipy.special import logsumexp
+
 from wordsight.llm.faults import Json, reading_reply
 from wordsight.llm.framing import Messages, Tokens
 from wordsight.llm.parallel import in_parallel
+from wordsight.llm.reasoning import MARKER
 from wordsight.llm.served import ServedEngine, Transport
-from wordsight.llm.tokenwise import LOG_ZERO, Step, by_prompt
+from wordsight.llm.tokenwise import LOG_ZERO, Completion, Step, Written, by_prompt
 
-# An equal, large bias lifts the candidates above all else and keeps their ratios.
-_LIFT = 100
+# An equal, large bias lifts the candidates above all else and keeps their ratios. The likeliest other tokens are
+# still reported after them, as tiny numbers that single precision can just hold.
+_LIFT = 50
+_LIKELIEST = 64  # these stand for the whole vocabulary in the sum of probabilities
 
 
 def properties(transport: Transport, model: str) -> Json:
@@ -21,8 +26,22 @@ def properties(transport: Transport, model: str) -> Json:
 
 
 class LlamaCppEngine(ServedEngine):
+    @cached_property
+    def _template(self) -> str:
+        return str(properties(self.transport, self.model).get("chat_template", ""))
+
+    @cached_property
+    def showing_markers(self) -> Json:
+        return {"preserved_tokens": sorted(set(MARKER.findall(self._template)))}
+
+    def _complete(self, completion: Completion) -> Written:
+        """The marker that ends the turn is written out too."""
+        text, is_cut = super()._complete(completion)
+        markers = self.showing_markers["preserved_tokens"] if self.chat and not is_cut else []
+        return Written(text.removesuffix(next(filter(text.endswith, markers), "")), is_cut)
+
     def has_chat_template(self) -> bool:
-        template = str(properties(self.transport, self.model).get("chat_template", ""))
+        template = self._template
         # A model without one is given a stand-in in ChatML, whose markers it has no tokens for.
         is_stand_in = "<|im_start|>" in template and len(self.tokenize("<|im_start|>", special=True)) > 1
         return bool(template) and not is_stand_in
@@ -43,7 +62,7 @@ class LlamaCppEngine(ServedEngine):
             return int(models.get(self.model, next(iter(models.values())))["meta"]["n_vocab"])
 
     def chat_tokens(self, messages: Messages) -> Tokens:
-        request = {"messages": messages, "chat_template_kwargs": {"enable_thinking": False}}
+        request = {"messages": messages, "chat_template_kwargs": self.template_arguments}
         return self.tokenize(self.ask("/apply-template", request, "prompt", str), special=True)
 
     def next_logits(self, steps: Sequence[Step]) -> list[list[float]]:
@@ -54,19 +73,21 @@ class LlamaCppEngine(ServedEngine):
     def _step(self, step: Step) -> list[float]:
         def read(choices: list[Json]) -> list[float]:
             reported = {top["id"]: top["prob"] for top in choices[0]["logprobs"]["content"][0]["top_probs"]}
-            if not reported or not set(reported) <= set(step.candidates):
+            if not reported or max(reported, key=reported.__getitem__) not in (lifted := set(step.candidates)):
                 raise ValueError("logit_bias was ignored")
-            return [math.log(reported[token]) if reported.get(token) else LOG_ZERO for token in step.candidates]
+            logits = {token: math.log(p) - _LIFT * (token in lifted) for token, p in reported.items() if p}
+            total = float(logsumexp(sorted(logits.values())[-_LIKELIEST:]))
+            return [max(LOG_ZERO, logits.get(token, -math.inf) - total) for token in step.candidates]
 
         request = {
             "prompt": step.tokens,
             "max_tokens": 1,
             "logit_bias": [[token, _LIFT] for token in step.candidates],
             "samplers": ["top_k"],
-            "top_k": len(step.candidates),
+            "top_k": len(step.candidates) + _LIKELIEST,
             "temperature": 1,
             "seed": 0,
-            "n_probs": len(step.candidates),
+            "n_probs": len(step.candidates) + _LIKELIEST,
             "post_sampling_probs": True,
         }
         return self.completions(request, read)

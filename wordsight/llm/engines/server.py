@@ -27,11 +27,12 @@ def connect(options: LLMOptions, meter: Meter) -> FullEngine:
     model = _choose_model(client, listed, options.model)
     engine: FullEngine | None = None
     if "max_model_len" in model:
-        engine = _checked(VllmEngine(client, model["id"], meter, _identity(client, model), options.parallel), options)
+        engine = _checked(VllmEngine(client, model["id"], options, meter, _identity(client, model)), options)
     elif "meta" in model or model.get("owned_by") == "llamacpp" or isinstance(model.get("status"), dict):
         model, slots = _loaded(client, model)
-        parallel = min(slots or options.parallel, options.parallel)  # more would push each other out of the cache
-        engine = _checked(LlamaCppEngine(client, model["id"], meter, _identity(client, model), parallel), options)
+        served = LlamaCppEngine(client, model["id"], options, meter, _identity(client, model))
+        served.parallel = min(slots or options.parallel, options.parallel)  # more would evict each other's prefixes
+        engine = _checked(served, options)
     engine = engine or _estimating(client, model["id"], listed, options, meter)
     stated = next(filter(None, (reported(model, *field.split(".")) for field in _CONTEXT_FIELDS)), None)
     engine.context = min(filter(None, (stated, options.context)), default=UNSTATED_CONTEXT)
@@ -59,7 +60,7 @@ def _estimating(client: ApiClient, name: str, listed: dict[str, Json], options: 
             "--base may have no effect on %s: some servers, such as Ollama, apply the chat template to every prompt.",
             client.base,
         )
-    conversation = ApiConversation(client, name, meter, "max_tokens", options.chat is not False)
+    conversation = ApiConversation(client, name, options, meter, "max_tokens", options.chat is not False)
     if listed and name not in listed:
         conversation.advice = f" Its list has no model {name!r}. {_offer(listed)}"
     return ChatEngine(conversation, UNSTATED_CONTEXT, options.parallel)

@@ -26,6 +26,10 @@ class _Request:
 
 
 class VllmEngine(ServedEngine):
+    @property
+    def showing_markers(self) -> Json:
+        return {"skip_special_tokens": False, "spaces_between_special_tokens": False}
+
     def has_chat_template(self) -> bool:
         try:
             return bool(self.chat_tokens([{"role": "user", "content": "a"}]))
@@ -45,7 +49,7 @@ class VllmEngine(ServedEngine):
     def chat_tokens(self, messages: Messages) -> Tokens:
         request: Json = {"messages": messages}
         try:
-            return self.ask("/tokenize", request | {"chat_template_kwargs": {"enable_thinking": False}}, "tokens", list)
+            return self.ask("/tokenize", request | {"chat_template_kwargs": self.template_arguments}, "tokens", list)
         except RefusalError:  # a tokenizer with no Jinja template may take no arguments for one
             return self.ask("/tokenize", request, "tokens", list)
 

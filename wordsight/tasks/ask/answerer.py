@@ -34,6 +34,7 @@ _MAX_TOKENS = {False: 12, True: 64}
 _PICTURE_WORDS = {False: 6, True: 24}
 _VOTES_SHOWN = 6
 _NAMING = ("object", "setting", "action")
+_CANNOT_TELL = re.compile(r"\b(can(no|')t|unable to|(im|not )possible to) (be )?(determine|tell|say)", re.IGNORECASE)
 Shown = dict[str, object]
 
 
@@ -148,9 +149,10 @@ class Answerer:
             scores = self._models.llm.score([prompt], spoken_labels(list(query.choices)))[0]
             return list(query.choices.values())[int(scores.argmax())], ""
         written = self._write(prompt)
-        if declined := re.fullmatch(rf"{UNKNOWN}(?:\s*[:,(-]\s*(.*?)\)?)?", written, re.IGNORECASE):
+        declined = re.fullmatch(rf"{UNKNOWN}(?:\s*[:,(-]\s*(.*?)\)?)?", written, re.IGNORECASE)
+        if declined or (_CANNOT_TELL.search(written) and not (query.scene and query.scene.features.text)):
             needs_text = not self._models.ocr and question_kind(query.question) in ("text", "detail")
-            return UNKNOWN, NEEDS_OCR if needs_text else declined[1] or NOT_DESCRIBED
+            return UNKNOWN, NEEDS_OCR if needs_text else (declined and declined[1]) or NOT_DESCRIBED
         verdict = re.match(r"(yes|no)($|[,.!;])", written.lower())  # programs compare with these two words
         return verdict[1] if verdict and implied_choices(query.question) == YES_NO else written, ""
 
@@ -164,6 +166,7 @@ class Answerer:
         scene = query.scene if trusted else query.part or query.scene
         words = self._describe(scene) if scene else Words(())
         votes = [{"answer": a, "share": query.votes[a]} for a in _best(query.votes, _VOTES_SHOWN)]
+        kind, has_text = question_kind(query.question), bool(scene and scene.features.text)
         values = {
             "capable": trusted,
             "ocr": models.ocr,
@@ -171,7 +174,10 @@ class Answerer:
             "description": words.description,
             "region": self._describe(query.part).description if query.part and trusted else "",
             "votes": [vote for vote in votes if query.votes[str(vote["answer"])] >= 0.01],
+            "has_votes": bool(self.neighbours),
             "question": query.question,
+            "wants_word": kind not in ("description", "text", "detail", "hidden") and not has_text,
+            "may_decline": bool(scene) and kind in ("hidden", "text", "detail") and not has_text,
             "choices": spoken_labels(list(query.choices)),
         }
 

@@ -10,16 +10,20 @@ import numpy as np
 
 from wordsight.errors import WordsightError
 from wordsight.prompting.choice import in_turns, nearest_first
+from wordsight.tasks.classify.fusion import SURE
 from wordsight.tasks.classify.options import SHORTLIST
 from wordsight.tasks.classify.prompts import Prompt, PromptWriter
 from wordsight.tokenizers.base import in_groups
 from wordsight.tokenizers.lexical.features import Features
+from wordsight.tokenizers.lexical.wordnet import is_english
 from wordsight.tokenizers.lexical.words import Words
 
 _PICTURE_WORDS = 8
 _GUESSES = 5  # labels in the matcher's field
 _LEAST_SHOWN = 0.005  # a probability that doesn't round to 0.00
 _REPLY_TOKENS = 64
+_FEWEST_WORDS = 3
+_FAINT = 0.01  # of the best word's score; a fainter word is noise, and only lengthens the prompt
 
 
 class CapablePromptWriter(PromptWriter):
@@ -40,8 +44,12 @@ class CapablePromptWriter(PromptWriter):
 
     @cached_property
     def _has_looks_like(self) -> bool:
+        return self._hears_matcher and bool(self._judged.any())
+
+    @property
+    def _hears_matcher(self) -> bool:
         """`llm` is by words alone, and under an explicit weight the matcher would count twice."""
-        return self.options.method == "fused" and self.options.llm_weight is None and bool(self._judged.any())
+        return self.options.method == "fused" and self.options.llm_weight is None
 
     def _offered(self, matched: np.ndarray) -> list[int]:
         """A shortlist drops only labels with examples, since the matcher may be unable to read a bare name."""
@@ -70,7 +78,7 @@ class CapablePromptWriter(PromptWriter):
         """A model that only returns text is told the allowed answers once more."""
         llm, names = self.models.llm, [self.names[label] for label in labels]
         longest = max(len(name.encode()) for name in names)
-        return longest + (0 if llm.exact else _REPLY_TOKENS + llm.count(str(names)))
+        return longest + _REPLY_TOKENS + (0 if llm.exact else llm.count(str(names)))
 
     def _winner(self, prompt: Prompt) -> int:
         scores = self.models.llm.score([prompt.text], [self.names[label] for label in prompt.labels])[0]
@@ -100,10 +108,17 @@ class CapablePromptWriter(PromptWriter):
             labels=[self.names[label] for label in labels],
             other=self.names[self.other] if self.other in labels and self.other is not None else "",
             looks_like=[{"label": self.names[label], "probability": chances[label]} for label in guesses],
+            suggestion=self._suggestion(chances, labels),
             has_looks_like=self._has_looks_like,
             has_text=bool(query.text) or any(features.text for features in self.examples.features),
             **self._described(query),
         )
+
+    def _suggestion(self, chances: np.ndarray, labels: list[int]) -> str:
+        """The matcher's pick. By its name alone, a label must be sure, and in a language that the matcher reads."""
+        best = int(chances.argmax())
+        is_sound = self._judged[best] or (chances[best] >= SURE and is_english(self.names[best]))
+        return self.names[best] if self._hears_matcher and is_sound and best in labels else ""
 
     @cached_property
     def _example_lines(self) -> dict[int, dict[str, Any]]:
@@ -117,6 +132,9 @@ class CapablePromptWriter(PromptWriter):
 
     def _described(self, features: Features) -> dict[str, Any]:
         words = self._words(features)
+        if not features.motion:
+            telling = sum(score >= _FAINT * max(words.scores) for score in words.scores)
+            words = words.pick(nearest_first(np.array(words.scores), max(telling, _FEWEST_WORDS)))
         placed = [f"{word} (motion: {place})" if place else word for word, place in zip_longest(words, words.places)]
         return {"words": placed, "scores": words.scores, "text": features.text}
 

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import log_softmax, logsumexp, softmax
 
 from wordsight.estimators.labelled import LabelledFeatures
 from wordsight.estimators.matcher import Matcher
-from wordsight.fitted import LLM, constants
+from wordsight.fitted import LLM, MID_LLM, constants
 from wordsight.llm.meter import Usage, tallied
+from wordsight.llm.protocol import Choice
 from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.text import spoken_labels
 from wordsight.tasks.classify.capable_prompt import CapablePromptWriter
-from wordsight.tasks.classify.fusion import FULL_REACH, Fusion, LlmScores
+from wordsight.tasks.classify.fusion import FULL_REACH, Fusion, LlmScores, certainty
 from wordsight.tasks.classify.options import ClassifyOptions
 from wordsight.tasks.classify.prompts import Prompt, PromptWriter
+from wordsight.tasks.classify.second_look import SecondLook
 from wordsight.tasks.classify.short_prompt import PICTURE_WORDS, ShortPromptWriter
 from wordsight.tasks.classify.translation import translate, warn_of_unread
 from wordsight.tasks.models import Models
@@ -40,6 +43,7 @@ class FewShotClassifier:
         self._names = spoken_labels([self.translations.get(name, name) for name in names])
         self.matcher = Matcher(models.eye, examples, self._names, other)
         self._writers: dict[int | None, PromptWriter] = {}
+        self._second_look = SecondLook(models, examples, self._names)
 
     @cached_property
     def default_fusion(self) -> Fusion:
@@ -49,10 +53,16 @@ class FewShotClassifier:
         if factor is not None:
             return Fusion.adding(factor / self.examples.shots)
         if self.models.trusted:
-            return Fusion(weight=1)
+            return Fusion(weight=1, hesitant=self.hesitant_factor())
         # A small LLM can be very sure and wrong, and gains less from more examples than matching does.
         fitted = constants(LLM, "classify")
         return Fusion(fitted["weight"] / self.examples.shots, reach=fitted["reach"])
+
+    def hesitant_factor(self) -> float:
+        """The matcher is weak on bare names, and gains more from each example than an LLM does."""
+        fitted = constants(MID_LLM, "classify")
+        counts = [count for label, count in enumerate(self.examples.counts) if label != self.other]
+        return float(np.where(counts, fitted["with_examples"] / self.examples.shots, fitted["names_alone"]).mean())
 
     def answer(
         self, queries: Sequence[Features], budgets: Sequence[int | None], fusion: Fusion | None = None
@@ -69,7 +79,7 @@ class FewShotClassifier:
             probabilities = {self.examples.labels[index]: float(chances[index]) for index in nearest_first(chances)}
             label = next(iter(probabilities))
             if llm:
-                result = Classification(label, probabilities, llm.words, llm.prompt, self.models.llm.exact, llm.usage)
+                result = Classification(label, probabilities, llm.words, llm.prompt, llm.exact, llm.usage)
             else:
                 words = query.words(self.models.eye, query.budget(budgets[row], PICTURE_WORDS), objects_only=True)
                 result = Classification(label, probabilities, words, "", True)
@@ -91,12 +101,12 @@ class FewShotClassifier:
             answers = tuple(self._names[label] for label in first.labels)
             with tallied() as tally:
                 if first.content_free is None:
-                    scores = self.models.llm.score(texts, answers)
+                    choices = self.models.llm.choose(texts, answers)
                 else:
-                    scores = self.models.label_scorer.calibrated(texts, first.content_free, answers)
+                    choices = self.models.label_scorer.calibrated(texts, first.content_free, answers)
             return {
                 row: _llm_scores(prompts[row], own, usages[row] + share)
-                for row, own, share in zip(rows, scores, _shares(tally.usage, len(rows)), strict=True)
+                for row, own, share in zip(rows, choices, _shares(tally.usage, len(rows)), strict=True)
             }
 
         written = self.models.each(write, range(len(queries)))
@@ -105,7 +115,23 @@ class FewShotClassifier:
         for row, prompt in enumerate(prompts):
             batches.setdefault((tuple(prompt.labels), prompt.content_free), []).append(row)
         scored = {row: llm for batch in self.models.each(score, list(batches.values())) for row, llm in batch.items()}
-        return [scored[row] for row in range(len(queries))]
+        replies = [scored[row] for row in range(len(queries))]
+        return list(map(self._looked_again, queries, replies)) if replies and self.models.trusted else replies
+
+    def _looked_again(self, query: Features, llm: LlmScores) -> LlmScores:
+        """The second look knows only the eye's words, so it is not for text or motion, nor can it say `other`."""
+        if self.models.standing.overconfident:
+            llm = replace(llm, certainty=0)
+        if llm.certainty == 1 or query.text or query.motion:
+            return llm
+        places = [place for place, label in enumerate(llm.labels) if label != self.other]
+        with tallied() as tally:
+            second = self._second_look.scores(llm.words, [llm.labels[place] for place in places])
+        if second is None:
+            return llm
+        first, scores = llm.scores[places], llm.scores.copy()
+        scores[places] = log_softmax(second + constants(MID_LLM, "classify")["first_look"] * first) + logsumexp(first)
+        return replace(llm, scores=scores, certainty=0, usage=llm.usage + tally.usage)
 
     def _writer(self, budget: int | None) -> PromptWriter:
         if budget not in self._writers:
@@ -126,9 +152,10 @@ class FewShotClassifier:
         return translations
 
 
-def _llm_scores(prompt: Prompt, scores: np.ndarray, usage: Usage) -> LlmScores:
-    rejected = np.full(len(prompt.rejected), scores.min() - FULL_REACH)
-    return LlmScores([*prompt.labels, *prompt.rejected], np.append(scores, rejected), prompt.words, prompt.text, usage)
+def _llm_scores(prompt: Prompt, choice: Choice, usage: Usage) -> LlmScores:
+    scores = np.append(choice.scores, np.full(len(prompt.rejected), choice.scores.min() - FULL_REACH))
+    labels = [*prompt.labels, *prompt.rejected]
+    return LlmScores(labels, scores, prompt.words, prompt.text, usage, choice.exact, certainty(choice.scores))
 
 
 def _shares(usage: Usage, count: int) -> list[Usage]:

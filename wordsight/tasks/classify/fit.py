@@ -89,7 +89,7 @@ def _best_fusion(task: FewShotClassifier, asked: Sequence[HeldOut]) -> Fusion:
         is_mix, has_changed_sides = 0 < fusion.weight < 1, round(fusion.weight) != expected
         return likelihood - _CONVINCING * (is_mix + has_changed_sides)
 
-    candidates = [Fusion(weight, reach=default.reach) for weight in (expected, 1 - expected, *_MIXES)]
+    candidates = [replace(default, weight=weight) for weight in (expected, 1 - expected, *_MIXES)]
     return max((_tempered(fusion, asked, options.always_ask) for fusion in candidates), key=merit)[0]
 
 

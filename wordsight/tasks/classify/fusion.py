@@ -5,12 +5,19 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import log_softmax, logsumexp
+from scipy.special import log_softmax, logit, logsumexp
 
 from wordsight.llm.meter import Usage
 from wordsight.tokenizers.lexical.words import Words
 
 FULL_REACH = -math.log(1e-4)  # the least that a chat model's reply leaves for any answer
+SURE = 0.9  # from this probability, an LLM's pick decides, and a match holds against a hesitant LLM
+_HESITANT = 0.6
+
+
+def certainty(scores: np.ndarray) -> float:
+    """0 for an LLM that hesitates over its pick, rising to 1 for one that is sure."""
+    return round(float(np.interp(np.exp(scores.max()), (_HESITANT, SURE), (0, 1))), 6)
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,8 @@ class LlmScores:
     words: Words
     prompt: str
     usage: Usage
+    exact: bool
+    certainty: float  # of its first answer
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,7 @@ class Fusion:
     weight: float
     temperature: float = 1
     reach: float = FULL_REACH  # in a mix, the LLM's log-probabilities count down to minus this
+    hesitant: float | None = None  # at weight 1, a hesitant LLM is only added to the matcher, times this
 
     @classmethod
     def adding(cls, llm_factor: float) -> Self:
@@ -47,8 +57,15 @@ class Fusion:
         """The labels that the LLM saw share their probability anew. The others keep what matching gave them."""
         if llm is None:
             return self.without_llm(matched)
-        said = llm.scores if self.weight == 1 else llm.scores.clip(-self.reach)
-        inside = ((1 - self.weight) * matched[llm.labels] + self.weight * said) / self.temperature
+        inside = self._mixed(matched[llm.labels], llm) / self.temperature
         scores = self.without_llm(matched) if self.weight <= 0.5 else matched.copy()
         scores[llm.labels] = log_softmax(inside) + logsumexp(scores[llm.labels])
         return scores
+
+    def _mixed(self, matched: np.ndarray, llm: LlmScores) -> np.ndarray:
+        if self.weight < 1:
+            return (1 - self.weight) * matched + self.weight * llm.scores.clip(-self.reach)
+        if self.hesitant is None:
+            return llm.scores
+        nudge = (self.hesitant * (llm.scores - llm.scores.max())).clip(-logit(SURE))
+        return np.asarray(llm.certainty * llm.scores + (1 - llm.certainty) * (matched + nudge))

@@ -47,6 +47,6 @@ class PromptWriter(ABC):
     def render(self, examples: Sequence[dict[str, Any]], **values: Any) -> str:
         """Every variable is defined in both forms, so that a user's template works with any LLM."""
         unset = {"capable": False, "scores": (), "text": (), "looks_like": (), "other": ""}
-        unset |= {"has_looks_like": False, "has_text": False}
+        unset |= {"has_looks_like": False, "has_text": False, "suggestion": ""}
         shown = [{"scores": (), "text": (), **example} for example in reversed(examples)]  # the best comes last
         return self.models.render("classify", examples=shown * (1 + self.options.repeats), **(unset | values))

@@ -70,8 +70,8 @@ class ShortPromptWriter(PromptWriter):
         if len(bare) > self._shortlist_size and self.models.llm.exact:
             # The eye may know nothing of a name, so the LLM nominates two from all that have no example.
             prompt, empty = (self.models.render("name", words=shown) for shown in (words, _CONTENT_FREE))
-            (scores,) = self.models.label_scorer.calibrated([prompt], empty, tuple(self.names[i] for i in bare))
-            best += [bare[index] for index in nearest_first(scores, 2)]
+            (choice,) = self.models.label_scorer.calibrated([prompt], empty, tuple(self.names[i] for i in bare))
+            best += [bare[index] for index in nearest_first(choice.scores, 2)]
         return sorted(set(best))
 
     def _lines(self, members: dict[int, list[int]], depth: int) -> Sequence[Line]:

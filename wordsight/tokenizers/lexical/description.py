@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
 
 from wordsight.fitted import EYE, constants
+from wordsight.tokenizers.lexical.colours import COLOURS
 from wordsight.tokenizers.lexical.eyes.wordhead import SIGHTED
 from wordsight.tokenizers.lexical.scene import LIKELY, Scene
 from wordsight.tokenizers.lexical.taxonomy import taxonomy
@@ -17,8 +18,11 @@ from wordsight.tokenizers.lexical.words import Words
 
 _PLURALS = {"person": "people", "mouse": "mice", "knife": "knives"}
 _UNCHANGED = ("sheep", "skis", "scissors", "broccoli", "food", "furniture")
-_FAINT = 0.4  # beside its score, a word needs only this share of the probability that it needs alone
-_TEXT_CHARACTERS = {False: 400, True: 2000}  # in the short form, and with scores
+_FAINT = 0.4  # in the full form, a word needs only this share of the probability that it needs in the short one
+_TEXT_CHARACTERS = {False: 400, True: 2000}  # in the short form, and in the full one
+_SCENE_WORDS = 5  # for a caption; a modest model strings more of them into nonsense
+_TINY = 0.02  # of the picture's area
+_FIELDS = ("things", "objects", "scene", "doubtful", "regions", "motion", "colours", "text")
 
 
 @dataclass(frozen=True)
@@ -28,11 +32,13 @@ class Entry:
     score: float
     count: int = 1
     notes: tuple[str, ...] = ()
+    is_doubtful: bool = False
 
-    def written(self, with_score: bool) -> str:
+    def written(self, in_full: bool) -> str:
         name = f"{self.count} {plural(self.word)}" if self.count > 1 else self.word
         notes = ", ".join(filter(None, self.notes))
-        return name + (f" {self.score:.2f}" if with_score else "") + (f" ({notes})" if notes else "")
+        is_one = in_full and self.field == "things" and self.count == 1 and plural(self.word) != self.word
+        return "1 " * is_one + name + (f" ({notes})" if notes else "")
 
 
 def plural(name: str) -> str:
@@ -47,34 +53,62 @@ def with_article(name: str) -> str:
     return f"{'an' if name[0].lower() in 'aeiou' else 'a'} {name}"
 
 
-def describe(scene: Scene, budget: int, with_scores: bool = False, with_places: bool = True) -> Words:
+def describe(scene: Scene, budget: int, in_full: bool = False, with_places: bool = True) -> Words:
     """At most `budget` words and any text, with `.description` as `2 people (left), dog (brown); grass, park`.
 
-    A small LLM takes every word for a fact, so it gets only the likely ones. A capable one gets more, with scores.
+    The short form has only what is likely. The full one has more, in named fields, of which one is for the doubtful.
     """
-    chosen, fields = entries(scene, budget, with_scores, with_places), dict[str, list[str]]()
+    return _line(scene, entries(scene, budget, in_full, with_places), in_full, _TEXT_CHARACTERS[in_full])
+
+
+def describe_surely(scene: Scene, budget: int) -> Words:
+    """The short form without any word for a thing that was not surely found, and with as much text as the full one.
+
+    Where that says little of the scene, its next best words follow: a wrong verb misleads less than a wrong thing.
+    """
+    least, listed = constants(EYE, "caption")["named"], entries(scene, budget, with_places=False)
+
+    def is_sure(entry: Entry) -> bool:
+        chances = map(scene.chance_of, scene.terms(entry.word)[-1:])
+        return all(chance is None or chance >= least for chance in chances)
+
+    sure, faint = list(filter(is_sure, listed)), entries(scene, 3 * budget, in_full=True, with_places=False)
+    said = {entry.word for entry in listed}
+    if not any(entry.field in ("things", "objects") for entry in sure):  # a guess at the subject beats none
+        guesses = [entry for entry in (*listed, *faint) if entry.field == "objects"] or listed
+        sure[:0] = [replace(entry, is_doubtful=False) for entry in guesses[:1] if entry not in sure]
+    more = [e for e in faint if e.field == "scene" and e.word not in said and e.word not in COLOURS and is_sure(e)]
+    wanted = min(_SCENE_WORDS - sum(entry.field == "scene" for entry in sure), budget - len(sure))
+    return _line(scene, sure + more[: max(0, wanted)], False, _TEXT_CHARACTERS[True])
+
+
+def _line(scene: Scene, chosen: Sequence[Entry], in_full: bool, text_characters: int) -> Words:
+    fields: dict[str, list[str]] = {}
     for entry in chosen:
-        field = "scene" if entry.field == "objects" and not with_scores else entry.field
-        fields.setdefault(field, []).append(entry.written(with_scores))
-    if with_scores and scene.colours:
+        field = "scene" if entry.field == "objects" and not in_full else entry.field
+        fields.setdefault("doubtful" if entry.is_doubtful else field, []).append(entry.written(in_full))
+    if in_full and scene.colours:
         fields["colours"] = [name for name, share in list(scene.colours.items())[:3] if share >= 0.1]
     if text := scene.features.text:
-        fields["text"] = _quoted(text, _TEXT_CHARACTERS[with_scores])
+        fields["text"] = _quoted(text, text_characters)
     parts = [
-        (f"{field}: " if with_scores or field in ("motion", "text") else "") + ", ".join(written)
-        for field, written in fields.items()
+        (f"{field}: " if in_full or field in ("motion", "text") else "") + ", ".join(fields[field])
+        for field in _FIELDS
+        if field in fields
     ]
     words = Words([entry.word for entry in chosen], [entry.score for entry in chosen])
     return words.described("; ".join(parts) or "nothing recognised", text)
 
 
-def entries(scene: Scene, budget: int, with_scores: bool = False, with_places: bool = True) -> list[Entry]:
+def entries(scene: Scene, budget: int, in_full: bool = False, with_places: bool = True) -> list[Entry]:
     """Things first, and largest first among them; then the eye's other words, best first."""
     fitted, lexicon = constants(EYE, "scene"), scene.lexicon
-    leniency = _FAINT if with_scores else 1
+    leniency = _FAINT if in_full else 1
     things = [t for t in scene.things if t.chance >= LIKELY * leniency]
     things = sorted(things[: max(1, 2 * budget // 3)], key=lambda thing: -thing.area * thing.chance)
-    found = [Entry("things", t.name, t.chance, t.count, _notes(t, with_scores, with_places)) for t in things]
+    found = [
+        Entry("things", t.name, t.chance, t.count, _notes(t, in_full, with_places), t.chance < LIKELY) for t in things
+    ]
     moves = [Entry("motion", move.word, move.score, notes=(move.place,)) for move in scene.moves(budget)]
     regions = [Entry("regions", word, score, notes=(place,)) for place, word, score in scene.regions]
     regions = regions[: budget // 2]
@@ -87,13 +121,13 @@ def entries(scene: Scene, budget: int, with_scores: bool = False, with_places: b
             break
         is_object, root = index < lexicon.objects, stem(word.lower())
         restates = any(taxonomy().is_a(thing.name, taxonomy().singular(word.lower())) for thing in things)
-        # ImageNet always names something, so without its score its word needs more than a scene word does.
+        # ImageNet always names something, so its word needs more than a scene word does.
         is_doubtful = is_object and bool(scene.things) and (score <= SIGHTED or _is_stand_in(word, things))
-        is_noise = is_doubtful and not with_scores if is_object else is_framing(word)
+        is_noise = is_doubtful and not in_full if is_object else is_framing(word)
         if not (is_noise or restates or root in said):
             said.add(root)
             notes = (_when(scene.frame_scores[:, index]),) if is_object else ()
-            found.append(Entry("objects" if is_object else "scene", word, score, notes=notes))
+            found.append(Entry("objects" if is_object else "scene", word, score, 1, notes, is_doubtful))
     return found + regions + moves
 
 
@@ -104,11 +138,13 @@ def _is_stand_in(word: str, things: Sequence[Thing]) -> bool:
     return bool(animals) and is_a(word, "animal") and not any(is_a(word, name) for name in animals)
 
 
-def _notes(thing: Thing, with_scores: bool, with_places: bool) -> tuple[str, ...]:
-    colours = [name for name, share in thing.colours.items() if share >= (0.25 if with_scores else LIKELY)]
-    colour = " and ".join(colours[:2]) if with_scores or thing.name != "person" else ""
-    place = " to ".join(thing.places) if with_places and (with_scores or thing.places != ("middle",)) else ""
-    return colour, place, f"{max(thing.area, 0.01):.0%} of the area" if with_scores else "", _when(thing.chances)
+def _notes(thing: Thing, in_full: bool, with_places: bool) -> tuple[str, ...]:
+    colours = [name for name, share in thing.colours.items() if share >= (0.25 if in_full else LIKELY)]
+    colour = " and ".join(colours[:2])
+    if thing.name == "person":  # a bare colour would be taken for their skin's
+        colour = f"in {colour}" if colour and in_full else ""
+    place = " to ".join(thing.places) if with_places and (in_full or thing.places != ("middle",)) else ""
+    return colour, place, "small" if in_full and thing.area < _TINY else "", _when(thing.chances)
 
 
 def _when(chances: np.ndarray) -> str:

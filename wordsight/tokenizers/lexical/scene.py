@@ -112,6 +112,11 @@ class Scene:
             return found
         return [thing for thing in self.things if is_a(term, thing.name.lower())]
 
+    def chance_of(self, term: str) -> float | None:
+        """By the thing head, or None if the term is none of its things. "Kitchen" is only a group's name."""
+        is_a = taxonomy().is_a
+        return max((t.chance for t in self.things if is_a(t.name, term) or is_a(term, t.name.lower())), default=None)
+
     def support(self, term: str) -> float | None:
         """Log-odds that the term is true of the picture, or None if the eye has no word for it."""
         fitted, kinds = constants(EYE, "scene"), self.lexicon.kinds_of(term)

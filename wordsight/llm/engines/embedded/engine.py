@@ -20,7 +20,8 @@ def connect(options: LLMOptions, meter: Meter) -> LlamaCppEngine:
     server = LocalServer(options, meter)
     model = server.ask("/v1/models")["data"][0]
     identity = GEMMA_SHA256 if options.llm == "embedded" else file_stamp(server.process.path)
-    engine = EmbeddedEngine(server, model["id"], meter, identity, 1)
+    engine = EmbeddedEngine(server, model["id"], options, meter, identity)
+    engine.parallel = 1
     engine.context = min(options.context or DEFAULT_CONTEXT, model["meta"]["n_ctx"])
     engine.parameters = reported(model, "meta", "n_params") or None
     engine.chat = engine.has_chat_template() if options.chat is None else options.chat
