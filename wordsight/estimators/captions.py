@@ -42,7 +42,7 @@ class CaptionJudge:
     """For one picture."""
 
     def __init__(self, index: CaptionIndex, scene: Scene, embedding: np.ndarray, shown: int) -> None:
-        self._scene, self._fitted, self._known_pairs = scene, constants(EYE, "caption"), index.pairs
+        self.scene, self._fitted, self._known_pairs = scene, constants(EYE, "caption"), index.pairs
         described = entries(scene, _MEANT, in_full=True)
         sizes = {thing.name: thing.area ** self._fitted["size"] for thing in scene.things}
         words = [entry.word for entry in described] + [" ".join(scene.features.text)]
@@ -82,7 +82,7 @@ class CaptionJudge:
         return float(np.dot(self.measures(caption, is_greedy), self._fitted["weights"]))
 
     def measures(self, caption: str, is_greedy: bool) -> list[float]:
-        scene = self._scene
+        scene = self.scene
         vector, pairs, terms = embed_texts([caption])[0], set(phrases_in(caption, 2)), scene.terms(caption)
         chances = [self._chance(term) for term in set(terms)] or [0]
         mentions = Counter(things[0].name for term in terms if (things := scene.things_called(term)))
@@ -101,12 +101,12 @@ class CaptionJudge:
         several = {
             one for word in words_in(caption) if (one := taxonomy().singular(word)) != word or word == plural("person")
         }
-        terms = self._scene.terms(caption)
+        terms = self.scene.terms(caption)
         return [term for term in terms if not self._is_supported(term) or (term in several and self._is_single(term))]
 
     def invents(self, caption: str) -> bool:
         """Whether it names a thing that the eye knows, and is fairly sure isn't there."""
-        chances = map(self._scene.chance_of, self.unsupported(caption))
+        chances = map(self.scene.chance_of, self.unsupported(caption))
         return any(chance is not None and chance < _ABSENT for chance in chances)
 
     def supported_part(self, caption: str) -> str:
@@ -130,31 +130,31 @@ class CaptionJudge:
 
     def plain_caption(self) -> str:
         """The description's main things, or else its best word."""
-        described = entries(self._scene, 3)
+        described = entries(self.scene, 3)
         things = [entry for entry in described if entry.field == "things"] or [
             e for e in described if e.field == "objects"
         ][:1]
         names = [
-            _counted(entry.word, entry.count) for entry in things if entry.score >= LIKELY or not self._scene.things
+            _counted(entry.word, entry.count) for entry in things if entry.score >= LIKELY or not self.scene.things
         ]
         return f"A picture of {' and '.join(names)}." if names else "A picture of something unfamiliar."
 
     def _terms_of(self, texts: Iterable[str]) -> set[str]:
-        return {term for text in texts for term in self._scene.terms(text)}
+        return {term for text in texts for term in self.scene.terms(text)}
 
     def _ends_in_noun(self, text: str) -> bool:
-        if not text or _is_small(text.split()[-1]) or not (terms := self._scene.terms(text)):
+        if not text or _is_small(text.split()[-1]) or not (terms := self.scene.terms(text)):
             return False
         return self._is_noun(terms[-1])
 
     def _is_noun(self, term: str) -> bool:
-        return bool(self._scene.things_called(term)) or taxonomy().is_a(term, "physical entity")
+        return bool(self.scene.things_called(term)) or taxonomy().is_a(term, "physical entity")
 
     def _is_single(self, term: str) -> bool:
-        return sum(thing.count for thing in self._scene.things_called(term) if thing.chance >= LIKELY) == 1
+        return sum(thing.count for thing in self.scene.things_called(term) if thing.chance >= LIKELY) == 1
 
     def _is_supported(self, term: str) -> bool:
-        scene = self._scene
+        scene = self.scene
         if term in self._given:
             return True
         if term in self._usual:  # only the thing head knows better than the captions of similar pictures
@@ -176,7 +176,7 @@ class CaptionJudge:
         return bool(scene.scores[scene.lexicon.kinds_of(term)].sum() > SIGHTED)
 
     def _chance(self, term: str) -> float:
-        scene = self._scene
+        scene = self.scene
         if (things := scene.things_called(term)) and taxonomy().is_a(things[0].name, term):
             return things[0].chance
         indices = {*scene.lexicon.stems.get(stem(term), ()), *scene.lexicon.kinds_of(term)}

@@ -8,7 +8,8 @@ from wordsight.llm.faults import Json, check_finished, reading_reply
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
 from wordsight.llm.parallel import in_parallel
-from wordsight.llm.tokenwise import REPLY_FORM, Completion, TokenEngine, Written
+from wordsight.llm.tokens import REPLY_FORM, Completion, Written
+from wordsight.llm.tokenwise import TokenEngine
 
 T = TypeVar("T")
 

@@ -14,7 +14,7 @@ from wordsight.media.examples import Example, by_picture, reading_examples
 from wordsight.prompting.builtin import builtin_examples, written_words
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import Answer
-from wordsight.tokenizers.lexical.description import describe, describe_surely
+from wordsight.tokenizers.lexical.description import caption_notes, describe, describe_surely
 from wordsight.tokenizers.lexical.features import embeddings
 from wordsight.tokenizers.lexical.scene import Scene
 from wordsight.tokenizers.lexical.words import Words
@@ -22,6 +22,7 @@ from wordsight.tokenizers.lexical.words import Words
 # For a small LLM, and for a trusted one.
 _MAX_TOKENS = {False: 32, True: 64}
 _PICTURE_WORDS = {False: 8, True: 12}
+_NOTES = 24  # words
 _SAMPLES = {False: 4, True: 1}
 _SECOND_TRIES = 2  # for a trusted LLM whose caption names a thing that isn't there
 _TEMPERATURE = 0.5
@@ -77,7 +78,8 @@ class Captioner:
         shown = [self._shown(self._example_words(i), max(self._index.captions[i], key=judge.fit)) for i in chosen]
         if not trusted:  # a small LLM copies from the latest example
             shown.sort(key=lambda example: -judge.fit(example["caption"]))
-        prompt = self._prompt(shown, words, self.nearest_caption(judge) if self._pictures else "")
+        notes = caption_notes(judge.scene, _NOTES) if trusted else ""
+        prompt = self._prompt(shown, words, self.nearest_caption(judge) if self._pictures else "", notes)
         if not (drafts := self._written(prompt, range(options.samples or _SAMPLES[trusted]))):
             raise LLMError("The LLM wrote no caption. Check the template, or try another model.")
         return prompt, drafts
@@ -106,10 +108,10 @@ class Captioner:
         shown = [self._shown(Words(()), captions[index][0]) for index in chosen]
         return self._models.llm.generate(self._prompt(shown, Words(()), ""), _MAX_TOKENS[self._models.trusted])
 
-    def _prompt(self, shown: Sequence[dict[str, Any]], words: Words, similar: str) -> str:
+    def _prompt(self, shown: Sequence[dict[str, Any]], words: Words, similar: str, notes: str = "") -> str:
         models = self._models
         values: dict[str, Any] = {"words": words, "description": words.description, "similar": similar}
-        values["has_similar"] = bool(self._pictures)
+        values |= {"has_similar": bool(self._pictures), "notes": notes}
 
         def render(examples: Sequence[dict[str, Any]]) -> str:  # the best comes last
             return models.render("caption", examples=examples[::-1], capable=models.trusted, ocr=models.ocr, **values)

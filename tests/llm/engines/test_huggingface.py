@@ -9,7 +9,7 @@ from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions, open_engine
 from wordsight.llm.prose import first_line
 from wordsight.llm.protocol import Generation
-from wordsight.llm.tokenwise import Step
+from wordsight.llm.tokens import Step
 
 
 def test_cached_rows_equal_a_plain_forward_pass(tiny_base):

@@ -6,7 +6,7 @@ from wordsight import Agent
 from wordsight.llm.engines.vllm import MAX_IDS, _pack
 from wordsight.llm.meter import Meter, tallied
 from wordsight.llm.options import LLMOptions, open_engine
-from wordsight.llm.tokenwise import Step
+from wordsight.llm.tokens import Step
 
 
 def test_steps_share_requests_within_the_id_limit():

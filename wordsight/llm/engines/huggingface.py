@@ -13,7 +13,8 @@ from wordsight.llm.engines.forward import CachedModel
 from wordsight.llm.framing import Messages, Tokens
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
-from wordsight.llm.tokenwise import LOG_ZERO, REPLY_FORM, Completion, Step, TokenEngine, Written, by_prompt
+from wordsight.llm.tokens import LOG_ZERO, REPLY_FORM, Completion, Step, Written, by_prompt
+from wordsight.llm.tokenwise import TokenEngine
 from wordsight.storage import file_stamp
 
 _MAX_BATCH = 32

@@ -12,7 +12,7 @@ from wordsight.llm.framing import Messages, Tokens
 from wordsight.llm.parallel import in_parallel
 from wordsight.llm.reasoning import MARKER
 from wordsight.llm.served import ServedEngine, Transport
-from wordsight.llm.tokenwise import LOG_ZERO, Completion, Step, Written, by_prompt
+from wordsight.llm.tokens import LOG_ZERO, Completion, Step, Written, by_prompt
 
 # An equal, large bias lifts the candidates above all else and keeps their ratios. The likeliest other tokens are
 # still reported after them, as tiny numbers that single precision can just hold.
@@ -73,7 +73,7 @@ class LlamaCppEngine(ServedEngine):
     def _step(self, step: Step) -> list[float]:
         def read(choices: list[Json]) -> list[float]:
             reported = {top["id"]: top["prob"] for top in choices[0]["logprobs"]["content"][0]["top_probs"]}
-            if not reported or max(reported, key=reported.__getitem__) not in (lifted := set(step.candidates)):
+            if (lifted := set(step.candidates)).isdisjoint(reported):
                 raise ValueError("logit_bias was ignored")
             logits = {token: math.log(p) - _LIFT * (token in lifted) for token, p in reported.items() if p}
             total = float(logsumexp(sorted(logits.values())[-_LIKELIEST:]))

@@ -18,7 +18,7 @@ from wordsight.llm.meter import Meter, Usage
 from wordsight.llm.options import LLMOptions
 from wordsight.llm.protocol import Choice, Engine, Generation
 from wordsight.llm.reasoning import ROOM, out_of_room, reasoning_in, without_reasoning
-from wordsight.llm.tokenwise import LOG_ZERO
+from wordsight.llm.tokens import LOG_ZERO
 
 ASSUMED_CONTEXT = 32_000
 _CHARACTERS_IN_A_TOKEN = 4

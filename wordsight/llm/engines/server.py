@@ -13,7 +13,7 @@ from wordsight.llm.faults import Json, RefusalError, TransientError, UnusableRep
 from wordsight.llm.meter import Meter, reported
 from wordsight.llm.options import LLMOptions
 from wordsight.llm.protocol import FullEngine
-from wordsight.llm.tokenwise import Step
+from wordsight.llm.tokens import Step
 
 UNSTATED_CONTEXT = 4096
 _CONTEXT_FIELDS = ("max_model_len", "meta.n_ctx", "context_length", "context_window", "max_input_tokens")

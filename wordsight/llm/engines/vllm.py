@@ -8,7 +8,7 @@ from wordsight.llm.framing import Messages, Tokens, shared_length
 from wordsight.llm.meter import reported
 from wordsight.llm.parallel import in_parallel
 from wordsight.llm.served import ServedEngine
-from wordsight.llm.tokenwise import LOG_ZERO, Step, by_prompt
+from wordsight.llm.tokens import LOG_ZERO, Step, by_prompt
 
 MAX_IDS = 128  # vLLM's limit for one request
 _MAX_PROMPTS = 32

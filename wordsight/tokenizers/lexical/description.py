@@ -66,20 +66,29 @@ def describe_surely(scene: Scene, budget: int) -> Words:
 
     Where that says little of the scene, its next best words follow: a wrong verb misleads less than a wrong thing.
     """
-    least, listed = constants(EYE, "caption")["named"], entries(scene, budget, with_places=False)
-
-    def is_sure(entry: Entry) -> bool:
-        chances = map(scene.chance_of, scene.terms(entry.word)[-1:])
-        return all(chance is None or chance >= least for chance in chances)
-
-    sure, faint = list(filter(is_sure, listed)), entries(scene, 3 * budget, in_full=True, with_places=False)
+    listed = entries(scene, budget, with_places=False)
+    sure, faint = _sure(scene, listed), _sure(scene, entries(scene, 3 * budget, in_full=True, with_places=False))
     said = {entry.word for entry in listed}
     if not any(entry.field in ("things", "objects") for entry in sure):  # a guess at the subject beats none
         guesses = [entry for entry in (*listed, *faint) if entry.field == "objects"] or listed
         sure[:0] = [replace(entry, is_doubtful=False) for entry in guesses[:1] if entry not in sure]
-    more = [e for e in faint if e.field == "scene" and e.word not in said and e.word not in COLOURS and is_sure(e)]
+    more = [e for e in faint if e.field == "scene" and e.word not in said and e.word not in COLOURS]
     wanted = min(_SCENE_WORDS - sum(entry.field == "scene" for entry in sure), budget - len(sure))
     return _line(scene, sure + more[: max(0, wanted)], False, _TEXT_CHARACTERS[True])
+
+
+def caption_notes(scene: Scene, budget: int) -> str:
+    """The full form without those same words, and without the text."""
+    return _line(scene, _sure(scene, entries(scene, budget, in_full=True)), True, 0).description
+
+
+def _sure(scene: Scene, listed: Sequence[Entry]) -> list[Entry]:
+    least = constants(EYE, "caption")["named"]
+
+    def is_sure(entry: Entry) -> bool:
+        return all(chance is None or chance >= least for chance in map(scene.chance_of, scene.terms(entry.word)[-1:]))
+
+    return list(filter(is_sure, listed))
 
 
 def _line(scene: Scene, chosen: Sequence[Entry], in_full: bool, text_characters: int) -> Words:
@@ -89,7 +98,7 @@ def _line(scene: Scene, chosen: Sequence[Entry], in_full: bool, text_characters:
         fields.setdefault("doubtful" if entry.is_doubtful else field, []).append(entry.written(in_full))
     if in_full and scene.colours:
         fields["colours"] = [name for name, share in list(scene.colours.items())[:3] if share >= 0.1]
-    if text := scene.features.text:
+    if text := scene.features.text if text_characters else ():
         fields["text"] = _quoted(text, text_characters)
     parts = [
         (f"{field}: " if in_full or field in ("motion", "text") else "") + ", ".join(fields[field])
