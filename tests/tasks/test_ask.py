@@ -125,6 +125,8 @@ def test_declining_is_offered_only_where_the_eye_can_have_nothing(photo):
     assert ["unknown" in result.prompt for result in results] == [True, False]
     assert [result.text for result in results] == ["unknown"] * 2
     assert "one word." not in agent.ask(photo("lion.jpg"), "Describe the picture.").prompt
+    wordy = [(photo("cheetah.jpg"), "What is this?", "This is a fast cat from Africa.")]
+    assert "one word." not in agent.ask(photo("lion.jpg"), "What is this?", wordy).prompt
 
 
 def test_a_server_that_is_always_right_is_believed_on_daquar(data, hosted, cli, tmp_path):

@@ -52,7 +52,7 @@ def test_a_trusted_llm_writes_once_and_is_not_edited(photo):
     results = Agent(llm).caption([photo("lion.jpg"), photo("tower.jpg")])
     assert (results[0].text, len(llm.prompts)) == (llm.reply, 2)
     assert "lion" in results[0].prompt.splitlines()[-2]
-    assert results[0].prompt.splitlines()[:-2] == results[1].prompt.splitlines()[:-2]
+    assert results[0].prompt.partition("Notes: ")[0] == results[1].prompt.partition("Notes: ")[0]
 
 
 def test_a_trusted_llm_hears_of_what_is_doubtful_for_an_answer_and_not_for_a_caption():

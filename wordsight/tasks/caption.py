@@ -78,7 +78,7 @@ class Captioner:
         shown = [self._shown(self._example_words(i), max(self._index.captions[i], key=judge.fit)) for i in chosen]
         if not trusted:  # a small LLM copies from the latest example
             shown.sort(key=lambda example: -judge.fit(example["caption"]))
-        notes = caption_notes(judge.scene, _NOTES) if trusted else ""
+        notes = caption_notes(judge.scene, options.budget or _NOTES) if trusted else ""
         prompt = self._prompt(shown, words, self.nearest_caption(judge) if self._pictures else "", notes)
         if not (drafts := self._written(prompt, range(options.samples or _SAMPLES[trusted]))):
             raise LLMError("The LLM wrote no caption. Check the template, or try another model.")
@@ -123,7 +123,7 @@ class Captioner:
         return {"words": words, "description": words.description, "caption": caption}
 
     def describe(self, scene: Scene, is_example: bool = False) -> Words:
-        """A modest model works every word that it reads into its caption, so it is told of nothing doubtful."""
+        """A modest model works every word that it reads into its caption, so this line has nothing doubtful."""
         trusted = self._models.trusted
         budget = scene.features.budget(self._options.budget, _PICTURE_WORDS[trusted and not is_example])
         return describe_surely(scene, budget) if trusted else describe(scene, budget, with_places=False)

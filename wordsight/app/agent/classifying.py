@@ -68,6 +68,8 @@ class ClassifyingMethods(AgentCore):
         shown, names = [] if examples is None else load_examples(examples, LABELLED), label_names(labels)
         check_budget(budget, MAX_WORDS)
         with self._turn:
+            if method != "match":
+                self._models.reach_server()
             key = (examples_key(shown), names, other, options)
             return self._prepared(key, lambda: self._classifier(shown, names, other, options)).classify(media)
 
@@ -104,8 +106,6 @@ class ClassifyingMethods(AgentCore):
     ) -> Classifier:
         other = None if other is None else checked_text("label for other", other)
         names = [*(labels or ()), *([] if other is None else [other])]
-        if options.method != "match":
-            self._models.reach_server()
         return Classifier(self, with_examples(self._models, examples, names), options, other)
 
 

@@ -63,15 +63,15 @@ class CachedModel:
         self._cached: Tokens = []
 
     @torch.inference_mode()
-    def read(self, sequences: Sequence[Tokens], rows: Tokens | slice) -> tuple[torch.Tensor, int]:
-        """(sequences, rows) logits of the next token, and how many tokens had to be read."""
+    def read(self, sequences: Sequence[Tokens]) -> tuple[torch.Tensor, int]:
+        """(sequences, vocabulary) logits of the next token, and how many tokens had to be read."""
         if len(sequences) == 1:
-            return self._extend(sequences[0], rows)
+            return self._extend(sequences[0], slice(None))
         shared = min(shared_length(sequences[0], tokens[:-1]) for tokens in sequences) if self._resumes else 0
         count = self.hold(sequences[0][:shared])
         cache = self.copies(len(sequences)) if shared else self._new_cache()
         rests = [tokens[shared:] for tokens in sequences]
-        return self.step(cache, rests, rows), count + sum(map(len, rests))
+        return self.step(cache, rests, slice(None)), count + sum(map(len, rests))
 
     @torch.inference_mode()
     def hold(self, prefix: Tokens) -> int:

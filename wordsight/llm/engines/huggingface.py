@@ -116,7 +116,7 @@ class TransformersEngine(TokenEngine):
         """Each step or sample counts as a call, as it does on a server."""
         for _ in range(calls):
             self.meter.start_call()
-        logits, fresh = self._model.read(sequences, slice(None))
+        logits, fresh = self._model.read(sequences)
         total = sum(map(len, sequences)) * calls // len(sequences)
         self.meter.add_tokens(total, max(0, total - fresh), calls)
         return logits

@@ -34,6 +34,7 @@ _MAX_TOKENS = {False: 12, True: 64}
 _PICTURE_WORDS = {False: 6, True: 24}
 _VOTES_SHOWN = 6
 _NAMING = ("object", "setting", "action")
+_UNSEEN = ("hidden", "text", "detail")  # kinds of question that no description answers without text
 _CANNOT_TELL = re.compile(r"\b(can(no|')t|unable to|(im|not )possible to) (be )?(determine|tell|say)", re.IGNORECASE)
 Shown = dict[str, object]
 
@@ -65,6 +66,7 @@ class Answerer:
         self._models, self._options = models, options
         self.neighbours = Neighbours(models.extractor, examples) if examples else None
         self._has_many = bool(self.neighbours and self.neighbours.are_many)
+        self._has_short_answers = not examples or bool(np.median([len(e.text.split()) for e in examples]) <= 2)
         self._written = builtin_examples("questions")
         self._written_vectors = question_vectors([row["question"] for row in self._written])
         self.blind_answer = lru_cache(4096)(self._answer_without_picture)
@@ -150,7 +152,7 @@ class Answerer:
             return list(query.choices.values())[int(scores.argmax())], ""
         written = self._write(prompt)
         declined = re.fullmatch(rf"{UNKNOWN}(?:\s*[:,(-]\s*(.*?)\)?)?", written, re.IGNORECASE)
-        if declined or (_CANNOT_TELL.search(written) and not (query.scene and query.scene.features.text)):
+        if declined or (query.scene and not query.scene.features.text and _CANNOT_TELL.search(written)):
             needs_text = not self._models.ocr and question_kind(query.question) in ("text", "detail")
             return UNKNOWN, NEEDS_OCR if needs_text else (declined and declined[1]) or NOT_DESCRIBED
         verdict = re.match(r"(yes|no)($|[,.!;])", written.lower())  # programs compare with these two words
@@ -176,8 +178,8 @@ class Answerer:
             "votes": [vote for vote in votes if query.votes[str(vote["answer"])] >= 0.01],
             "has_votes": bool(self.neighbours),
             "question": query.question,
-            "wants_word": kind not in ("description", "text", "detail", "hidden") and not has_text,
-            "may_decline": bool(scene) and kind in ("hidden", "text", "detail") and not has_text,
+            "wants_word": self._has_short_answers and kind not in ("description", *_UNSEEN) and not has_text,
+            "may_decline": bool(scene) and kind in _UNSEEN and not has_text,
             "choices": spoken_labels(list(query.choices)),
         }
 
