@@ -51,7 +51,7 @@ def test_a_hosted_model_is_described_and_a_wrong_answer_shows(cli, hosted):
 
 @pytest.mark.parametrize(
     ("wrong", "standing", "label"),
-    [(0, Standing(True), "person"), (4, Standing(True, overconfident=True), "cat"), (13, Standing(False, True), "cat")],
+    [(0, Standing(True), "person"), (4, Standing(True, True, True), "cat"), (13, Standing(False, True, True), "cat")],
 )
 def test_what_was_measured_is_remembered_for_that_model_alone(cli, hosted, wrong, standing, label):
     answering(hosted, wrong_labels(wrong))

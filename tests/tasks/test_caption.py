@@ -51,17 +51,18 @@ def test_a_trusted_llm_writes_once_and_is_not_edited(photo):
     llm = Says("The king of the savanna takes a nap.")
     results = Agent(llm).caption([photo("lion.jpg"), photo("tower.jpg")])
     assert (results[0].text, len(llm.prompts)) == (llm.reply, 2)
-    assert "lion" in results[0].prompt.splitlines()[-2]
-    assert results[0].prompt.partition("Notes: ")[0] == results[1].prompt.partition("Notes: ")[0]
+    assert "lion 0.9" in results[0].prompt.splitlines()[-2]
+    assert results[0].prompt.splitlines()[:-2] == results[1].prompt.splitlines()[:-2]
 
 
-def test_a_trusted_llm_hears_of_what_is_doubtful_for_an_answer_and_not_for_a_caption():
-    agent, rocket = Agent(Says("A rocket.")), sample_photo("rocket")
+def test_a_modest_llm_hears_of_what_is_doubtful_for_an_answer_and_not_for_a_caption():
+    agent, rocket = Agent(Says("A rocket.", score=None, parameters=2e9)), sample_photo("rocket")
     doubtful = agent.ask(rocket, "What is it?").words.description.partition("doubtful: ")[2].partition(";")[0]
-    assert doubtful and doubtful.split(", ")[-1] not in agent.caption(rocket).words.description
+    assert doubtful and (guess := doubtful.split(", ")[-1]) not in agent.caption(rocket).prompt
+    assert guess in Agent(Says("A rocket.", score=None, parameters=7e10)).caption(rocket).prompt
 
 
-def test_a_local_llm_that_invents_a_thing_is_asked_again():
+def test_a_modest_llm_that_invents_a_thing_is_asked_again():
     replies = iter(["A dog beside a cat.", "A cat in a bus.", "A cat stares."])
     agent = Agent(Says("", generate=lambda prompt: next(replies), score=None))
     assert agent.caption(sample_photo("cat")).text == "A cat stares."

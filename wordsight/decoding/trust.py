@@ -12,6 +12,7 @@ from wordsight.settings import Settings
 from wordsight.storage import cache_folder, digest, read_file, write_json
 
 _SMALL = 0.9e9  # parameters; a model sold as 1B is not under it
+_LARGE = 10e9
 _CLEAR = 2  # cases; one alone may be the eye's fault
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 class Standing:
     trusted: bool  # it gets full prompts and writes its own answers; otherwise it is small, and only nudges
     overconfident: bool = False  # it is sure of wrong labels, so it is always taken to be hesitant
+    modest: bool = False  # it can't weigh guesses, so it writes captions from what is sure
 
 
 class Trial(Settings):
@@ -39,11 +41,12 @@ class Trial(Settings):
 
 
 def standing_of(llm: FullEngine, trial: Trial | None) -> Standing:
-    is_large = (llm.parameters or _SMALL) >= _SMALL
-    if trial is None:
-        return Standing(is_large)
-    can_read = 2 * trial.llm_alone > trial.cases and (is_large or trial.verdict == "helps")
-    return Standing(can_read, overconfident=trial.spoiled >= _CLEAR or trial.verdict == "harms")
+    is_small = (llm.parameters or _SMALL) < _SMALL
+    if trial is None:  # a model on one's own machine is seldom large
+        return Standing(not is_small, modest=llm.exact and (llm.parameters or 0) < _LARGE)
+    can_read = 2 * trial.llm_alone > trial.cases and (not is_small or trial.verdict == "helps")
+    overconfident = trial.spoiled >= _CLEAR or trial.verdict == "harms"
+    return Standing(can_read, overconfident, modest=overconfident or trial.cases - trial.llm_alone > _CLEAR)
 
 
 def trial_file(llm: FullEngine) -> Path:

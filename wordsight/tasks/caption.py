@@ -14,17 +14,17 @@ from wordsight.media.examples import Example, by_picture, reading_examples
 from wordsight.prompting.builtin import builtin_examples, written_words
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import Answer
-from wordsight.tokenizers.lexical.description import caption_notes, describe, describe_surely
+from wordsight.tokenizers.lexical.description import describe, describe_surely, describe_with_scores
 from wordsight.tokenizers.lexical.features import embeddings
 from wordsight.tokenizers.lexical.scene import Scene
 from wordsight.tokenizers.lexical.words import Words
 
 # For a small LLM, and for a trusted one.
 _MAX_TOKENS = {False: 32, True: 64}
-_PICTURE_WORDS = {False: 8, True: 12}
-_NOTES = 24  # words
+_PICTURE_WORDS = {False: 8, True: 24}
+_SURE_WORDS = 12  # for a modest LLM
 _SAMPLES = {False: 4, True: 1}
-_SECOND_TRIES = 2  # for a trusted LLM whose caption names a thing that isn't there
+_SECOND_TRIES = 2  # for a modest LLM whose caption names a thing that isn't there
 _TEMPERATURE = 0.5
 _COMPETING = 40  # example captions
 
@@ -60,9 +60,7 @@ class Captioner:
         judge, words = self.judge(scene), self.describe(scene)
         prompt, drafts = self.drafts(judge, words)
         if self._models.trusted:
-            # Calls to a hosted model cost money, and it seldom invents.
-            may_retry = self._models.llm.exact or self._models.standing.overconfident
-            if may_retry and self._options.samples is None and judge.invents(drafts[0]):
+            if self._models.standing.modest and self._options.samples is None and judge.invents(drafts[0]):
                 drafts += self._written(prompt, range(1, 1 + _SECOND_TRIES))
             return Answer(max(drafts, key=lambda text: (not judge.invents(text), judge.fit(text))), words, prompt)
         # A small LLM often writes worse than the examples that it was shown, so they compete with it.
@@ -78,8 +76,7 @@ class Captioner:
         shown = [self._shown(self._example_words(i), max(self._index.captions[i], key=judge.fit)) for i in chosen]
         if not trusted:  # a small LLM copies from the latest example
             shown.sort(key=lambda example: -judge.fit(example["caption"]))
-        notes = caption_notes(judge.scene, options.budget or _NOTES) if trusted else ""
-        prompt = self._prompt(shown, words, self.nearest_caption(judge) if self._pictures else "", notes)
+        prompt = self._prompt(shown, words, self.nearest_caption(judge) if self._pictures else "")
         if not (drafts := self._written(prompt, range(options.samples or _SAMPLES[trusted]))):
             raise LLMError("The LLM wrote no caption. Check the template, or try another model.")
         return prompt, drafts
@@ -108,10 +105,10 @@ class Captioner:
         shown = [self._shown(Words(()), captions[index][0]) for index in chosen]
         return self._models.llm.generate(self._prompt(shown, Words(()), ""), _MAX_TOKENS[self._models.trusted])
 
-    def _prompt(self, shown: Sequence[dict[str, Any]], words: Words, similar: str, notes: str = "") -> str:
+    def _prompt(self, shown: Sequence[dict[str, Any]], words: Words, similar: str) -> str:
         models = self._models
         values: dict[str, Any] = {"words": words, "description": words.description, "similar": similar}
-        values |= {"has_similar": bool(self._pictures), "notes": notes}
+        values |= {"has_similar": bool(self._pictures), "modest": models.standing.modest}
 
         def render(examples: Sequence[dict[str, Any]]) -> str:  # the best comes last
             return models.render("caption", examples=examples[::-1], capable=models.trusted, ocr=models.ocr, **values)
@@ -123,10 +120,12 @@ class Captioner:
         return {"words": words, "description": words.description, "caption": caption}
 
     def describe(self, scene: Scene, is_example: bool = False) -> Words:
-        """A modest model works every word that it reads into its caption, so this line has nothing doubtful."""
-        trusted = self._models.trusted
-        budget = scene.features.budget(self._options.budget, _PICTURE_WORDS[trusted and not is_example])
-        return describe_surely(scene, budget) if trusted else describe(scene, budget, with_places=False)
+        """A modest model works every word that it reads into its caption. A large one gains from each guess."""
+        standing, wanted = self._models.standing, self._options.budget
+        if standing.trusted and standing.modest:
+            return describe_surely(scene, scene.features.budget(wanted, _SURE_WORDS))
+        budget = scene.features.budget(wanted, _PICTURE_WORDS[standing.trusted and not is_example])
+        return describe_with_scores(scene, budget) if standing.trusted else describe(scene, budget, with_places=False)
 
     def _describe_example(self, index: int) -> Words:
         if not self._pictures:

@@ -8,7 +8,6 @@ from itertools import accumulate
 import numpy as np
 
 from wordsight.fitted import EYE, constants
-from wordsight.tokenizers.lexical.colours import COLOURS
 from wordsight.tokenizers.lexical.eyes.wordhead import SIGHTED
 from wordsight.tokenizers.lexical.scene import LIKELY, Scene
 from wordsight.tokenizers.lexical.taxonomy import taxonomy
@@ -20,7 +19,6 @@ _PLURALS = {"person": "people", "mouse": "mice", "knife": "knives"}
 _UNCHANGED = ("sheep", "skis", "scissors", "broccoli", "food", "furniture")
 _FAINT = 0.4  # in the full form, a word needs only this share of the probability that it needs in the short one
 _TEXT_CHARACTERS = {False: 400, True: 2000}  # in the short form, and in the full one
-_SCENE_WORDS = 5  # for a caption; a modest model strings more of them into nonsense
 _TINY = 0.02  # of the picture's area
 _FIELDS = ("things", "objects", "scene", "doubtful", "regions", "motion", "colours", "text")
 
@@ -33,12 +31,16 @@ class Entry:
     count: int = 1
     notes: tuple[str, ...] = ()
     is_doubtful: bool = False
+    shows_score: bool = False
 
     def written(self, in_full: bool) -> str:
         name = f"{self.count} {plural(self.word)}" if self.count > 1 else self.word
         notes = ", ".join(filter(None, self.notes))
-        is_one = in_full and self.field == "things" and self.count == 1 and plural(self.word) != self.word
-        return "1 " * is_one + name + (f" ({notes})" if notes else "")
+        if self.shows_score:
+            name = f"{name} {self.score:.2f}"
+        elif in_full and self.field == "things" and self.count == 1 and plural(self.word) != self.word:
+            name = f"1 {name}"
+        return name + (f" ({notes})" if notes else "")
 
 
 def plural(name: str) -> str:
@@ -62,33 +64,23 @@ def describe(scene: Scene, budget: int, in_full: bool = False, with_places: bool
 
 
 def describe_surely(scene: Scene, budget: int) -> Words:
-    """The short form without any word for a thing that was not surely found, and with as much text as the full one.
-
-    Where that says little of the scene, its next best words follow: a wrong verb misleads less than a wrong thing.
-    """
-    listed = entries(scene, budget, with_places=False)
-    sure, faint = _sure(scene, listed), _sure(scene, entries(scene, 3 * budget, in_full=True, with_places=False))
-    said = {entry.word for entry in listed}
-    if not any(entry.field in ("things", "objects") for entry in sure):  # a guess at the subject beats none
-        guesses = [entry for entry in (*listed, *faint) if entry.field == "objects"] or listed
-        sure[:0] = [replace(entry, is_doubtful=False) for entry in guesses[:1] if entry not in sure]
-    more = [e for e in faint if e.field == "scene" and e.word not in said and e.word not in COLOURS]
-    wanted = min(_SCENE_WORDS - sum(entry.field == "scene" for entry in sure), budget - len(sure))
-    return _line(scene, sure + more[: max(0, wanted)], False, _TEXT_CHARACTERS[True])
-
-
-def caption_notes(scene: Scene, budget: int) -> str:
-    """The full form without those same words, and without the text."""
-    return _line(scene, _sure(scene, entries(scene, budget, in_full=True)), True, 0).description
-
-
-def _sure(scene: Scene, listed: Sequence[Entry]) -> list[Entry]:
-    least = constants(EYE, "caption")["named"]
+    """The short form without any word for a thing that was not surely found, and with as much text as the full one."""
+    least, listed = constants(EYE, "caption")["named"], entries(scene, budget, with_places=False)
 
     def is_sure(entry: Entry) -> bool:
         return all(chance is None or chance >= least for chance in map(scene.chance_of, scene.terms(entry.word)[-1:]))
 
-    return list(filter(is_sure, listed))
+    return _line(scene, list(filter(is_sure, listed)) or listed[:1], False, _TEXT_CHARACTERS[True])
+
+
+def describe_with_scores(scene: Scene, budget: int) -> Words:
+    """The full form, with each word's probability and each thing's size in place of "doubtful" and "small"."""
+    areas, scored = {thing.name: thing.area for thing in scene.things}, []
+    for entry in entries(scene, budget, in_full=True):
+        size = f"{max(areas[entry.word], 0.01):.0%} of the area" if entry.field == "things" else ""
+        notes = (*(note for note in entry.notes if note != "small"), size)
+        scored.append(replace(entry, notes=notes, is_doubtful=False, shows_score=True))
+    return _line(scene, scored, True, _TEXT_CHARACTERS[True])
 
 
 def _line(scene: Scene, chosen: Sequence[Entry], in_full: bool, text_characters: int) -> Words:
@@ -98,7 +90,7 @@ def _line(scene: Scene, chosen: Sequence[Entry], in_full: bool, text_characters:
         fields.setdefault("doubtful" if entry.is_doubtful else field, []).append(entry.written(in_full))
     if in_full and scene.colours:
         fields["colours"] = [name for name, share in list(scene.colours.items())[:3] if share >= 0.1]
-    if text := scene.features.text if text_characters else ():
+    if text := scene.features.text:
         fields["text"] = _quoted(text, text_characters)
     parts = [
         (f"{field}: " if in_full or field in ("motion", "text") else "") + ", ".join(fields[field])
