@@ -32,7 +32,7 @@ def cluster(tmp_path_factory):
 
 def test_a_killed_worker_loses_and_repeats_nothing(cli, cluster, shapes, pile, wait_for_rows, tmp_path):
     client, workers = cluster
-    (pile(63) / "005.png").write_bytes(b"not a picture")
+    (pile(255) / "005.png").write_bytes(b"not a picture")
     for path in shapes.glob("*/0.png"):
         shutil.copy(path, f"pile/02{path.parent.name}.png")
     shutil.copytree(shapes, "classes")
@@ -42,7 +42,8 @@ def test_a_killed_worker_loses_and_repeats_nothing(cli, cluster, shapes, pile, w
     spread = [sys.executable, "-m", "wordsight", *command, "spread.csv", "--cluster", client.scheduler.address]
     with subprocess.Popen(spread) as process:
         wait_for_rows(tmp_path / "spread.csv", 3, process)
-        busy = next(address for address, tasks in client.processing().items() if tasks)
+        while not (busy := next((address for address, tasks in client.processing().items() if tasks), None)):
+            assert process.poll() is None  # the workers are idle while the command writes rows
         pid = client.run(os.getpid, workers=[busy])[busy]
         next(worker for worker in workers if worker.pid == pid).kill()
         assert process.wait(300) == 1
