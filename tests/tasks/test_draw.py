@@ -106,3 +106,13 @@ def test_other_ways_to_draw(agent, digits, options):
     (drawing,) = agent.draw("1", digits, **{"max_examples": 3} | options)
     assert drawing.image.size == (32, 32)
     assert ("\n0: " in "\n" + drawing.prompt) == ("all_labels" in options)
+
+
+def test_a_modest_llm_that_always_declines_still_gets_a_plain_request_drawn():
+    def declining(prompts, answers):
+        return [[0 if answer == "none of these" else -9 for answer in answers]] * len(prompts)
+
+    models = Agent(Says("", score=declining))._models
+    assert resolve_label(models, "a picture of a seven", list("0123456789")) == "7"
+    with pytest.raises(UsageError, match="Can't tell"):
+        resolve_label(models, "a teapot", list("0123456789"))

@@ -46,7 +46,9 @@ def resolve_label(prompter: Prompter, text: str, labels: Sequence[str]) -> str:
         scores = prompter.llm.score([prompt], [*names, refusal])[0, :-1]
         if scores.max() > np.log(0.5):  # likelier than all other answers together
             return labels[int(scores.argmax())]
-    elif (guess := guess_label(prompter, text, names)) and guess.is_sure(**constants(LLM, "resolve")):
+    # A modest LLM takes the way out even for a plain request, so it is also asked as a small one is.
+    may_guess = prompter.standing.modest or not prompter.trusted
+    if may_guess and (guess := guess_label(prompter, text, names)) and guess.is_sure(**constants(LLM, "resolve")):
         return labels[guess.index]
     listed = ", ".join(map(plain, labels[:_LISTED])) + (f" and {len(labels) - _LISTED} more" * (len(labels) > _LISTED))
     raise UsageError(f"Can't tell which label {text!r:.80} means, if any. Name one of: {listed}.")
