@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wordsight.llm.prose import chat_line, first_line, whole_lines
 from wordsight.llm.protocol import Generation, Pick, Slot
 
 _PLAUSIBLE = 6.0  # a word whose evidence is this far below the best is not offered
@@ -23,6 +24,12 @@ def free_text(generation: Generation) -> str:
 def answer_tokens(generation: Generation, chat: bool) -> int:
     """A chat model ends its own turn. It is wordy, and most languages take more tokens than English."""
     return 4 * generation.max_tokens + SPARE_TOKENS if chat else generation.max_tokens
+
+
+def read_free_text(generation: Generation, text: str, is_cut: bool, chat: bool) -> str:
+    if generation.multiline:
+        return whole_lines(text, is_cut)
+    return chat_line(text, generation.prompt) if chat else first_line(text)
 
 
 class Menu:

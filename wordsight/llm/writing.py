@@ -7,7 +7,7 @@ from wordsight.llm import asking
 from wordsight.llm.framing import Tokens
 from wordsight.llm.meter import Usage
 from wordsight.llm.parallel import in_parallel
-from wordsight.llm.prose import chat_line, cue, first_line, whole_lines
+from wordsight.llm.prose import cue
 from wordsight.llm.protocol import Generation
 from wordsight.llm.reasoning import ROOM, out_of_room, reasoning_in, without_reasoning
 from wordsight.llm.tokens import Completion, TokenModel, Written
@@ -18,13 +18,8 @@ class TokenWriter(TokenModel):
         return self.generate_all([Generation(prompt, max_tokens, temperature, seed)])[0]
 
     def generate_all(self, generations: Sequence[Generation]) -> list[str]:
-        texts = []
-        for generation, (text, is_cut) in zip(generations, self._write_all(generations), strict=True):
-            if generation.multiline:
-                texts.append(whole_lines(text, is_cut))
-            else:
-                texts.append(chat_line(text, generation.prompt) if self.chat else first_line(text))
-        return texts
+        replies = zip(generations, self._write_all(generations), strict=True)
+        return [asking.read_free_text(generation, text, is_cut, self.chat) for generation, (text, is_cut) in replies]
 
     def _write_all(self, generations: Sequence[Generation]) -> list[Written]:
         """Without any reasoning."""

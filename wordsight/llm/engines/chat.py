@@ -13,7 +13,6 @@ from wordsight.llm.conversation import Conversation, Reply, Request
 from wordsight.llm.counting import token_counter
 from wordsight.llm.faults import Json
 from wordsight.llm.parallel import PrefixWarmer, in_parallel
-from wordsight.llm.prose import chat_line, first_line, whole_lines
 from wordsight.llm.protocol import Choice, FillRequest, Generation, Pick, stacked
 from wordsight.llm.replies import estimate_chances, which_answer, which_words
 
@@ -96,9 +95,7 @@ class ChatEngine:
         return self._conversation.ask(request, lambda reply: self._text(reply, generation) or None)
 
     def _text(self, reply: Reply, generation: Generation) -> str:
-        if generation.multiline:
-            return whole_lines(reply.text, reply.is_cut)
-        return chat_line(reply.text, generation.prompt) if self.chat else first_line(reply.text)
+        return asking.read_free_text(generation, reply.text, reply.is_cut, self.chat)
 
     def _fill(self, request: FillRequest, temperature: float) -> list[Pick]:
         menu = asking.Menu(request.slots)
