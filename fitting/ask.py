@@ -8,17 +8,17 @@ import numpy as np
 
 from fitting import data_folder, save
 from fitting.describing import boundary, search, split
-from wordsight.estimators.neighbours import Neighbours
 from wordsight.evaluation.text_metrics import same_answer
+from wordsight.eyes.features import embeddings
+from wordsight.eyes.meaning.text_embedding import embed_texts
 from wordsight.fitted import EYE, LLM, constants
 from wordsight.media.examples import ANSWERED, LABELLED, Example, by_picture, by_text, load_examples
-from wordsight.prompting.questions import question_kind
 from wordsight.prompting.text import spoken_labels
 from wordsight.tasks.ask.answerer import Answerer, AskOptions, Query
-from wordsight.tasks.ask.evidence import Evidence
+from wordsight.tasks.ask.neighbours import Neighbours
+from wordsight.tasks.ask.questions import question_kind
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.features import embeddings
-from wordsight.tokenizers.lexical.text_embedding import embed_texts
+from wordsight.tasks.small_llm.evidence import Evidence
 
 Case = tuple[Answerer, Query, str]
 FOLDS = 3

@@ -7,14 +7,14 @@ import numpy as np
 
 from fitting import data_folder, save
 from fitting.describing import scene_of, search, split
-from wordsight.estimators.captions import CaptionJudge
 from wordsight.evaluation.objects import AbsentObjects
 from wordsight.evaluation.text_metrics import cider
 from wordsight.fitted import EYE, constants
 from wordsight.llm.meter import Meter
 from wordsight.media.examples import CAPTIONED, Example
 from wordsight.storage import cache_folder
-from wordsight.tasks.caption import Captioner, CaptionOptions
+from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
+from wordsight.tasks.caption.judge import CaptionJudge
 from wordsight.tasks.models import Models
 
 PICTURES = 110  # of each set

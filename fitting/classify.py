@@ -16,8 +16,7 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_expit, log_softmax
 
 from fitting import data_folder, save
-from wordsight.estimators.labelled import LabelledFeatures
-from wordsight.estimators.matcher import Matcher, threshold_between
+from wordsight.eyes.features import Features
 from wordsight.fitted import EYE, LLM, MID_LLM, constants
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
@@ -26,9 +25,10 @@ from wordsight.media.tables import read_table
 from wordsight.storage import cache_folder
 from wordsight.tasks.classify.fewshot import FewShotClassifier
 from wordsight.tasks.classify.fusion import Fusion
+from wordsight.tasks.classify.labelled import LabelledFeatures
+from wordsight.tasks.classify.matcher import Matcher, threshold_between
 from wordsight.tasks.classify.options import ClassifyOptions
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.features import Features
 
 WAYS = 5
 _LOST_MEMBER = 2  # calling a member `other` counts as this many strays let in

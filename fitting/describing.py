@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from fitting import data_folder
+from wordsight.eyes.scene import Scene
 from wordsight.media.examples import Example, by_picture, load_examples
 from wordsight.media.sources import Media
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.scene import Scene
 from wordsight.training.heads import held_out
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from PIL import Image
 
 from fitting import data_folder, save
-from wordsight.estimators.cleaner import Cleaner, pooled
-from wordsight.estimators.imputation import Imputer, Prior
 from wordsight.media.damage import corrupt, noisy
 from wordsight.media.examples import distinct_media
 from wordsight.media.pictures import read_picture
 from wordsight.tasks.encoded_examples import EncodedExamples
+from wordsight.tasks.restore.cleaner import Cleaner, pooled
+from wordsight.tasks.restore.imputation import Imputer, Prior
 from wordsight.tokenizers.catalog import load_tokenizer
 from wordsight.tokenizers.pixels import to_tensor
 

@@ -9,15 +9,15 @@ from scipy.special import log_softmax
 
 from fitting import data_folder, save
 from fitting.describing import boundary, scene_of, search, split
+from wordsight.eyes.colours import COLOURS, FLOOR, ranked_colours
+from wordsight.eyes.meaning.lexicon import content_words
+from wordsight.eyes.meaning.terms import phrases
+from wordsight.eyes.scene import LIKELY, log_odds
 from wordsight.fitted import EYE, constants
 from wordsight.media.examples import ANSWERED, CAPTIONED, load_examples
 from wordsight.media.pictures import read_picture
-from wordsight.prompting.questions import question_kind
+from wordsight.tasks.ask.questions import question_kind
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.colours import COLOURS, FLOOR, ranked_colours
-from wordsight.tokenizers.lexical.lexicon import content_words
-from wordsight.tokenizers.lexical.scene import LIKELY, log_odds
-from wordsight.tokenizers.lexical.terms import phrases
 from wordsight.training.boxes import read_boxes
 from wordsight.training.heads import held_out
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from wordsight.bundled import package_file
+from wordsight.eyes.meaning.taxonomy import TABLE
+from wordsight.eyes.models.embedded import open_embedded
 from wordsight.fitted import FOLDER
 from wordsight.storage import write_file
-from wordsight.tokenizers.lexical.eyes.embedded import open_embedded
-from wordsight.tokenizers.lexical.taxonomy import TABLE
 
 # The things that are not the first sense of their name: a word, and the number of its sense.
 SENSES = {

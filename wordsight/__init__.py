@@ -50,13 +50,13 @@ _LAZY = {
     "Complexity": "tasks.results",
     "DataSet": "media.datasets.options",
     "Engine": "llm.protocol",
-    "Eye": "tokenizers.lexical.eyes.base",
+    "Eye": "eyes.models.base",
     "FitReport": "tasks.classify.report",
     "Generation": "llm.protocol",
     "Picture": "tasks.results",
     "Tokenizer": "tokenizers.base",
     "Usage": "llm.meter",
-    "Words": "tokenizers.lexical.words",
+    "Words": "eyes.words",
     "load_tokenizer": "tokenizers.catalog",
     "media_files": "media.sources",
     "read_examples": "app.reading",
@@ -71,6 +71,8 @@ if TYPE_CHECKING:
     from wordsight.app.reading import read_examples, read_frames
     from wordsight.app.sorting.folders import sort_into
     from wordsight.app.sorting.table import save_results
+    from wordsight.eyes.models.base import Eye
+    from wordsight.eyes.words import Words
     from wordsight.llm.meter import Usage
     from wordsight.llm.protocol import Engine, Generation
     from wordsight.media.datasets.options import DataSet
@@ -79,8 +81,6 @@ if TYPE_CHECKING:
     from wordsight.tasks.results import Answer, Classification, Complexity, Picture
     from wordsight.tokenizers.base import Codes, Tokenizer
     from wordsight.tokenizers.catalog import load_tokenizer
-    from wordsight.tokenizers.lexical.eyes.base import Eye
-    from wordsight.tokenizers.lexical.words import Words
 else:
 
     def __getattr__(name: str) -> object:

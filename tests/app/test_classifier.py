@@ -9,7 +9,7 @@ import safetensors.numpy
 from tests.support.shapes import moving_square
 from tests.support.synthetic import CLASSES, Guesser, NoisyEye, Reader, accuracy, examples, picture, queries
 from wordsight import Agent, UsageError, WordsightError
-from wordsight.estimators.calibration import calibration_error
+from wordsight.tasks.classify.calibration import calibration_error
 from wordsight.tasks.classify.fit import MAX_QUERIES
 
 INVENTED = dict(zip(CLASSES, ("dax", "blicket", "wug", "toma", "fep"), strict=True))

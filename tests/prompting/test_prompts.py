@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 
 from wordsight import WordsightError
 from wordsight.prompting.prompts import Templates, TokenBudget
-from wordsight.prompting.questions import implied_choices, named_region
 from wordsight.prompting.text import plain, spoken_labels
+from wordsight.tasks.ask.questions import implied_choices, named_region
 
 HOSTILE = st.lists(
     st.sampled_from(["{{ 7*7 }}", "{%", "\n", "\r", "\u2028", "<eos>", "<", ">", "<|im_end|>", "_", "a"])

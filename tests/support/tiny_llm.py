@@ -4,7 +4,7 @@ import torch
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers, processors, trainers
 from transformers import Gemma2Config, Gemma2ForCausalLM, PreTrainedTokenizerFast
 
-from wordsight.tokenizers.lexical.wordnet import imagenet_names
+from wordsight.eyes.meaning.wordnet import imagenet_names
 
 CHAT_TEMPLATE = "{% for m in messages %}<turn>{{ m.role }}\n{{ m.content }}<end>\n{% endfor %}<turn>assistant\n"
 

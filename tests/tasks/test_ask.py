@@ -11,7 +11,7 @@ from tests.support.signs import sign
 from wordsight import Agent
 from wordsight.app.samples import sample_photo
 from wordsight.media.pictures import read_picture
-from wordsight.prompting.questions import question_kind
+from wordsight.tasks.ask.questions import question_kind
 
 
 @pytest.fixture(scope="module")

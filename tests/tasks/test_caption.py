@@ -7,7 +7,7 @@ from wordsight.app.samples import sample_photo
 from wordsight.llm.engines.own import OwnEngine
 from wordsight.media.pictures import read_picture
 from wordsight.prompting.phrases import words_in
-from wordsight.tasks.caption import Captioner, CaptionOptions
+from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
 
 SMALL = {"parameters": 10**8}
 

@@ -8,7 +8,7 @@ import pytest
 from tests.support.shapes import draw_shape
 from tests.support.views import other_view
 from wordsight import Agent, WordsightError
-from wordsight.tokenizers.lexical.wordnet import imagenet_names
+from wordsight.eyes.meaning.wordnet import imagenet_names
 
 
 @pytest.mark.parametrize("method", ["llm", "match", "fused"])

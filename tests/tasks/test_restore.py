@@ -9,10 +9,10 @@ from skimage import data, restoration
 from tests.support.choosing import Chooses
 from wordsight import Agent, WordsightError, load_tokenizer
 from wordsight.app.samples import sample_digits
-from wordsight.estimators.alignment import Move, shift_from_margins, turn_from_corners
-from wordsight.estimators.imputation import Imputer
 from wordsight.evaluation.picture_metrics import psnr
 from wordsight.media.damage import apply_damage, blurred, corrupt, noisy
+from wordsight.tasks.restore.alignment import Move, shift_from_margins, turn_from_corners
+from wordsight.tasks.restore.imputation import Imputer
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def test_any_size_comes_back(cat, size, damage):
 def test_tiles_leave_no_seam(agent, cat, monkeypatch):
     damaged = blurred(cat, 1.5)
     whole = agent.restore(damaged, damage="blur").image
-    monkeypatch.setattr("wordsight.estimators.unet._TILE", 64)
+    monkeypatch.setattr("wordsight.tasks.restore.unet._TILE", 64)
     assert psnr(agent.restore(damaged, damage="blur").image, whole) > 45
 
 

@@ -2,8 +2,8 @@ import pytest
 from PIL import Image
 
 from wordsight import load_tokenizer
-from wordsight.estimators.cleaner import Cleaner
-from wordsight.estimators.filler import Filler
+from wordsight.tasks.restore.cleaner import Cleaner
+from wordsight.tasks.restore.filler import Filler
 from wordsight.training.plan import load_plan
 from wordsight.training.trainer import train
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from wordsight.eyes.meaning.lexicon import FUNCTION_WORDS, keep_seen
+from wordsight.eyes.models.catalog import load_eye
+from wordsight.eyes.sight import FeatureExtractor
 from wordsight.media.sources import Media
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.extractor import FeatureExtractor
-from wordsight.tokenizers.lexical.eyes.catalog import load_eye
-from wordsight.tokenizers.lexical.lexicon import FUNCTION_WORDS, keep_seen
 
 
 def with_phrases(models: Models, words: Sequence[str]) -> list[str]:

@@ -3,13 +3,13 @@
 from dataclasses import fields
 from pathlib import Path
 
+from wordsight.eyes.models.base import Eye
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
 from wordsight.llm.protocol import Engine
 from wordsight.prompting.prompts import Templates
 from wordsight.settings import Settings
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.eyes.base import Eye
 
 
 class ModelSettings(Settings):

@@ -23,9 +23,9 @@ from wordsight.media.clips import Frames
 from wordsight.media.examples import distinct_media
 from wordsight.media.sampling import sample_frames
 from wordsight.media.tables import read_table
-from wordsight.prompting.descriptions import Description
 from wordsight.settings import Settings, parse_settings
 from wordsight.tasks.complexity.adaptive import TokenChooser
+from wordsight.tasks.complexity.descriptions import Description
 from wordsight.tasks.complexity.scorer import Scorer
 from wordsight.tasks.models import Models
 from wordsight.tokenizers.cat.budgets import WHOLE_JPEG, acceptable_levels, fit_thresholds, jpeg_score, levels_for

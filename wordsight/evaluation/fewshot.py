@@ -10,19 +10,19 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from wordsight.errors import WordsightError, require_choice
-from wordsight.estimators.calibration import calibration_error
-from wordsight.estimators.labelled import LabelledFeatures
 from wordsight.evaluation.base import Evaluation, EvaluationSettings, Measurement, Record, Report, measured_means
+from wordsight.eyes.features import Features
 from wordsight.media.examples import LABELLED, Example, by_text, load_examples
 from wordsight.media.sources import Media
 from wordsight.media.tables import read_table
+from wordsight.tasks.classify.calibration import calibration_error
 from wordsight.tasks.classify.fewshot import FewShotClassifier
 from wordsight.tasks.classify.fit import fit
 from wordsight.tasks.classify.fusion import LlmScores
+from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.labels import with_examples
 from wordsight.tasks.classify.options import METHODS, ClassifyOptions
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.features import Features
 
 _OTHER = "other"
 

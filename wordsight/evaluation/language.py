@@ -20,7 +20,7 @@ from wordsight.evaluation.objects import AbsentObjects, answers_to
 from wordsight.evaluation.text_metrics import bleu, cider, rouge_l, same_answer
 from wordsight.media.examples import ANSWERED, CAPTIONED, Example, by_picture, load_examples
 from wordsight.tasks.ask.answerer import Answerer, AskOptions
-from wordsight.tasks.caption import Captioner, CaptionOptions
+from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
 from wordsight.tasks.complexity.scorer import WORD_BUDGETS, Scorer
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import UNKNOWN

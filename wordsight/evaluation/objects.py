@@ -9,13 +9,13 @@ from pydantic import Field
 
 from wordsight.errors import WordsightError
 from wordsight.evaluation.base import Evaluation, LimitedSettings, Record, Report, measured_mean
+from wordsight.eyes.description import plural, with_article
+from wordsight.eyes.meaning.taxonomy import taxonomy
+from wordsight.eyes.meaning.terms import NUMBERS, phrases
 from wordsight.media.sources import Media
 from wordsight.prompting.phrases import words_in
 from wordsight.tasks.ask.answerer import Answerer, AskOptions, Query
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.description import plural, with_article
-from wordsight.tokenizers.lexical.taxonomy import taxonomy
-from wordsight.tokenizers.lexical.terms import NUMBERS, phrases
 from wordsight.training.boxes import BoxedPicture, read_boxes
 
 _WORDINGS = (

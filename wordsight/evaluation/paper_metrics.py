@@ -14,9 +14,9 @@ from pydantic import Field
 from wordsight.errors import UsageError, WordsightError, import_extra, require_choice
 from wordsight.evaluation.base import EvaluationSettings, Measurement
 from wordsight.evaluation.picture_metrics import frechet_distance
+from wordsight.eyes.models.base import unit
 from wordsight.hardware import best_device
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.eyes.base import unit
 from wordsight.tokenizers.pixels import to_tensor
 from wordsight.training.lpips import SMALLEST_SIDE, load_lpips
 

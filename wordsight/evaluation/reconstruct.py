@@ -22,13 +22,13 @@ from wordsight.evaluation.paper_metrics import OF_PAIRS, OF_SETS, Embeddings, Me
 from wordsight.evaluation.picture_metrics import psnr, seam_ratio, ssim
 from wordsight.evaluation.sheets import sheet_of, thumbnails
 from wordsight.evaluation.shortcuts import by_components, by_cosines
+from wordsight.eyes.words import ranked_words
 from wordsight.media.clips import Frames
 from wordsight.media.examples import distinct_media
 from wordsight.media.sources import Media
 from wordsight.progress import tracked
 from wordsight.tasks.models import Models
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.lexical.words import ranked_words
 from wordsight.tokenizers.pixels import resized
 from wordsight.tokenizers.spae.scalable import ScalablePyramid
 from wordsight.tokenizers.sweet.base import BaseSweet

@@ -25,7 +25,7 @@ from wordsight.media.examples import Example, distinct_media
 from wordsight.media.pictures import read_picture
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
-from wordsight.tasks.pairs import Pairs
+from wordsight.tasks.pairs.decoder import Pairs
 from wordsight.tasks.restore.repairs import Repair, Window
 from wordsight.tasks.restore.restorer import Restorer
 from wordsight.tokenizers.catalog import load_tokenizer

@@ -5,7 +5,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-from wordsight.tokenizers.lexical.words import Words
+from wordsight.eyes.words import Words
 
 
 @cache

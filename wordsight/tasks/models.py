@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 from wordsight.decoding.prompter import Prompter
 from wordsight.decoding.scoring import LabelScorer
+from wordsight.eyes.features import Features
+from wordsight.eyes.models.base import BaseEye, Eye
+from wordsight.eyes.models.catalog import LexiconSource, check_eye, load_eye
+from wordsight.eyes.models.own import OwnEye
+from wordsight.eyes.sight import FeatureExtractor
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
 from wordsight.llm.protocol import Engine
 from wordsight.media.examples import reading_examples
 from wordsight.media.sources import Media
 from wordsight.prompting.prompts import Templates
-from wordsight.tokenizers.lexical.extractor import FeatureExtractor
-from wordsight.tokenizers.lexical.eyes.base import BaseEye, Eye
-from wordsight.tokenizers.lexical.eyes.catalog import LexiconSource, check_eye, load_eye
-from wordsight.tokenizers.lexical.eyes.own import OwnEye
-from wordsight.tokenizers.lexical.features import Features
 
 
 class Models(Prompter):

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from PIL import Image
 
+from wordsight.eyes.words import Words
 from wordsight.llm.meter import Usage
 from wordsight.tokenizers.base import Codes
-from wordsight.tokenizers.lexical.words import Words
 
 UNKNOWN = "unknown"
 

@@ -9,15 +9,15 @@ from PIL import Image
 
 from wordsight.decoding.progressive import DecodingOptions
 from wordsight.errors import MediaError
-from wordsight.estimators.exemplars import nearest_examples
-from wordsight.estimators.large import picture_of, pixels_of, plus, scaled
-from wordsight.estimators.regression import PairRegression
 from wordsight.media.clips import is_clip
 from wordsight.media.pictures import read_picture
 from wordsight.media.sources import Media, describe
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
-from wordsight.tasks.pairs import PairDecoder, Pairs, revision
+from wordsight.tasks.pairs.decoder import PairDecoder, Pairs, revision
+from wordsight.tasks.pairs.large import picture_of, pixels_of, plus, scaled
+from wordsight.tasks.pairs.regression import PairRegression
+from wordsight.tasks.restore.exemplars import nearest_examples
 from wordsight.tasks.results import Picture
 from wordsight.tokenizers.pixels import to_tensor
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import torch
 
 from wordsight.errors import WordsightError
-from wordsight.tokenizers.lexical.lexicon import FUNCTION_WORDS
+from wordsight.eyes.meaning.lexicon import FUNCTION_WORDS
 
 WINDOW = 5  # words that share a window of this many are neighbours
 _MIN_WORDS = 8

@@ -9,9 +9,9 @@ import torch.nn.functional as F
 
 from wordsight.bundled import package_file
 from wordsight.errors import WordsightError
-from wordsight.tokenizers.lexical.lexicon import FUNCTION_WORDS
-from wordsight.tokenizers.lexical.text_embedding import embed_texts
-from wordsight.tokenizers.lexical.vocabulary import whole_words, word_embeddings
+from wordsight.eyes.meaning.lexicon import FUNCTION_WORDS
+from wordsight.eyes.meaning.text_embedding import embed_texts
+from wordsight.eyes.meaning.vocabulary import whole_words, word_embeddings
 
 
 def choose_words(source: str, count: int, preferred: Sequence[str]) -> list[str]:
@@ -29,7 +29,7 @@ def choose_words(source: str, count: int, preferred: Sequence[str]) -> list[str]
 def embed_codebook(source: str, words: Sequence[str], components: int) -> torch.Tensor:
     """(words, components): the embeddings' principal components, each scaled to unit variance."""
     if source.partition(":")[0] == "clip":
-        from wordsight.tokenizers.lexical.eyes.clip import ClipEye
+        from wordsight.eyes.models.clip import ClipEye
 
         rows = ClipEye(source.partition(":")[2], ()).embed_words(words)
     elif source == "wordllama":  # has a vector for any text, such as a name of several words

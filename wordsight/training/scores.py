@@ -10,8 +10,8 @@ from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
 from wordsight.media.sources import Media
 from wordsight.progress import tracked
-from wordsight.prompting.descriptions import Description
 from wordsight.storage import cache_folder
+from wordsight.tasks.complexity.descriptions import Description
 from wordsight.tasks.complexity.scorer import Scorer
 from wordsight.tasks.models import Models
 from wordsight.tokenizers.cat.budgets import jpeg_score

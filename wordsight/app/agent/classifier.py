@@ -11,7 +11,6 @@ from typing import Any, Self, overload
 from wordsight.app.agent.batches import Batch, as_list, one_or_list
 from wordsight.app.agent.core import AgentCore
 from wordsight.errors import WordsightError
-from wordsight.estimators.labelled import LabelledFeatures
 from wordsight.hardware import serial_blas
 from wordsight.llm.meter import tallied
 from wordsight.media.examples import LABELLED, Examples, label_names, load_examples
@@ -21,6 +20,7 @@ from wordsight.tasks.classify.fewshot import FewShotClassifier
 from wordsight.tasks.classify.file import SavedClassifier, read_classifier, write_classifier
 from wordsight.tasks.classify.fit import fit
 from wordsight.tasks.classify.fusion import Fusion
+from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.labels import index_of, with_examples, without_labels
 from wordsight.tasks.classify.options import ClassifyOptions
 from wordsight.tasks.classify.report import FitReport

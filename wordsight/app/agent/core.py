@@ -13,6 +13,8 @@ import numpy as np
 from wordsight.app.agent.batches import as_list, one_or_list
 from wordsight.app.settings import ModelSettings
 from wordsight.errors import UsageError
+from wordsight.eyes.features import Features
+from wordsight.eyes.models.base import Eye
 from wordsight.llm.meter import Meter, Usage, tallied
 from wordsight.llm.protocol import Engine
 from wordsight.media.examples import (
@@ -29,8 +31,6 @@ from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.results import Answer, Classification
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.lexical.eyes.base import Eye
-from wordsight.tokenizers.lexical.features import Features
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")

@@ -7,6 +7,10 @@ from typing import TypedDict, Unpack, overload
 from wordsight.app.agent.batches import Batch, as_list, one_or_list
 from wordsight.app.agent.core import MAX_WORDS, AgentCore, Budget, PathLike, check_budget
 from wordsight.errors import UsageError
+from wordsight.eyes.description import describe
+from wordsight.eyes.features import Features
+from wordsight.eyes.models.base import PYRAMID
+from wordsight.eyes.words import Words, pyramid_words
 from wordsight.hardware import serial_blas
 from wordsight.media.examples import (
     ANSWERED,
@@ -16,16 +20,12 @@ from wordsight.media.examples import (
     load_examples,
 )
 from wordsight.media.sources import Media
-from wordsight.prompting.descriptions import Description
 from wordsight.tasks.ask.answerer import Answerer, AskOptions
-from wordsight.tasks.caption import Captioner, CaptionOptions
+from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
 from wordsight.tasks.complexity.adaptive import TokenChooser
+from wordsight.tasks.complexity.descriptions import Description
 from wordsight.tasks.results import Answer, Complexity
 from wordsight.tokenizers.base import Codes, Tokenizer
-from wordsight.tokenizers.lexical.description import describe
-from wordsight.tokenizers.lexical.eyes.base import PYRAMID
-from wordsight.tokenizers.lexical.features import Features
-from wordsight.tokenizers.lexical.words import Words, pyramid_words
 
 _PICTURE_WORDS = 10
 

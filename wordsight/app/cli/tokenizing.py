@@ -113,9 +113,9 @@ def lexicon(
     """Build the words that a CLIP eye chooses from."""
     from wordsight.app.lexicons import seen_in, with_phrases
     from wordsight.app.settings import ModelSettings
+    from wordsight.eyes.meaning.lexicon import load_lexicon
+    from wordsight.eyes.models.catalog import check_eye
     from wordsight.media.examples import distinct_media
-    from wordsight.tokenizers.lexical.eyes.catalog import check_eye
-    from wordsight.tokenizers.lexical.lexicon import load_lexicon
 
     refuse_overwrite(out, Path(source), pictures)
     entries = load_lexicon(source, limit)

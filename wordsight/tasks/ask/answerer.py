@@ -9,25 +9,25 @@ import numpy as np
 from scipy.special import softmax
 
 from wordsight.errors import LLMError, UsageError, require_range
-from wordsight.estimators.neighbours import Neighbours
+from wordsight.eyes.description import describe
+from wordsight.eyes.features import Features
+from wordsight.eyes.scene import Scene
+from wordsight.eyes.sight import CLIP_FRAMES
+from wordsight.eyes.things import SIDE
+from wordsight.eyes.words import Words
 from wordsight.fitted import EYE, LLM, constants
 from wordsight.media.examples import Example, checked_text, reading_examples
 from wordsight.media.sampling import sample_frames
 from wordsight.media.sources import Media
 from wordsight.prompting.builtin import builtin_examples, written_words
 from wordsight.prompting.choice import nearest_first
-from wordsight.prompting.questions import YES_NO, implied_choices, named_region, question_kind, question_vectors
 from wordsight.prompting.text import spoken_labels
-from wordsight.tasks.ask.evidence import NEEDS_OCR, NOT_DESCRIBED, Candidates, Evidence
-from wordsight.tasks.caption import Captioner, CaptionOptions
+from wordsight.tasks.ask.neighbours import Neighbours
+from wordsight.tasks.ask.questions import YES_NO, implied_choices, named_region, question_kind, question_vectors
+from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import UNKNOWN, Answer
-from wordsight.tokenizers.lexical.description import describe
-from wordsight.tokenizers.lexical.extractor import CLIP_FRAMES
-from wordsight.tokenizers.lexical.features import Features
-from wordsight.tokenizers.lexical.scene import Scene
-from wordsight.tokenizers.lexical.things import SIDE
-from wordsight.tokenizers.lexical.words import Words
+from wordsight.tasks.small_llm.evidence import NEEDS_OCR, NOT_DESCRIBED, Candidates, Evidence
 
 # For a small LLM, and for a trusted one.
 _MAX_TOKENS = {False: 12, True: 64}

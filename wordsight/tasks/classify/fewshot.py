@@ -8,23 +8,23 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_softmax, logsumexp, softmax
 
-from wordsight.estimators.labelled import LabelledFeatures
-from wordsight.estimators.matcher import Matcher
+from wordsight.eyes.features import Features
 from wordsight.fitted import LLM, MID_LLM, constants
 from wordsight.llm.meter import Usage, tallied
 from wordsight.llm.protocol import Choice
 from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.text import spoken_labels
-from wordsight.tasks.classify.capable_prompt import CapablePromptWriter
 from wordsight.tasks.classify.fusion import FULL_REACH, Fusion, LlmScores, certainty
+from wordsight.tasks.classify.labelled import LabelledFeatures
+from wordsight.tasks.classify.matcher import Matcher
 from wordsight.tasks.classify.options import ClassifyOptions
 from wordsight.tasks.classify.prompts import Prompt, PromptWriter
 from wordsight.tasks.classify.second_look import SecondLook
-from wordsight.tasks.classify.short_prompt import PICTURE_WORDS, ShortPromptWriter
-from wordsight.tasks.classify.translation import translate, warn_of_unread
+from wordsight.tasks.classify.trusted_prompt import TrustedPromptWriter
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import Classification
-from wordsight.tokenizers.lexical.features import Features
+from wordsight.tasks.small_llm.short_prompt import PICTURE_WORDS, ShortPromptWriter
+from wordsight.tasks.small_llm.translation import translate, warn_of_unread
 
 
 class FewShotClassifier:
@@ -135,7 +135,7 @@ class FewShotClassifier:
 
     def _writer(self, budget: int | None) -> PromptWriter:
         if budget not in self._writers:
-            kind = CapablePromptWriter if self.models.trusted else ShortPromptWriter
+            kind = TrustedPromptWriter if self.models.trusted else ShortPromptWriter
             self._writers[budget] = kind(
                 self.models, self.examples, self.matcher, self._names, self.other, self.options, budget
             )

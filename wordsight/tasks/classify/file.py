@@ -11,13 +11,13 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from wordsight.errors import WordsightError
-from wordsight.estimators.labelled import LabelledFeatures
+from wordsight.eyes.features import Features
+from wordsight.eyes.motion import Motion
 from wordsight.settings import Settings
 from wordsight.storage import read_file, safetensors_metadata, write_file
+from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.options import ClassifyOptions
 from wordsight.tasks.classify.report import FitReport
-from wordsight.tokenizers.lexical.features import Features
-from wordsight.tokenizers.lexical.motion import Motion
 
 VERSION = 1
 _KEY = "wordsight-classifier"

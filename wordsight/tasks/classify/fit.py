@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from wordsight.estimators.calibration import calibration_error
-from wordsight.estimators.labelled import LabelledFeatures
 from wordsight.prompting.choice import in_turns
+from wordsight.tasks.classify.calibration import calibration_error
 from wordsight.tasks.classify.fewshot import FewShotClassifier
 from wordsight.tasks.classify.fusion import Fusion, LlmScores
+from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.report import Confusion, FitReport, Suspect
 
 MAX_QUERIES = 50  # put to the LLM

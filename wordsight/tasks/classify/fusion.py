@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.special import log_softmax, logit, logsumexp
 
+from wordsight.eyes.words import Words
 from wordsight.llm.meter import Usage
-from wordsight.tokenizers.lexical.words import Words
 
 FULL_REACH = -math.log(1e-4)  # the least that a chat model's reply leaves for any answer
 SURE = 0.9  # from this probability, an LLM's pick decides, and a match holds against a hesitant LLM

@@ -5,9 +5,9 @@ from pathlib import PurePath
 import numpy as np
 from PIL import Image
 
+from wordsight.eyes.models.base import BaseEye
 from wordsight.storage import digest
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.eyes.base import BaseEye
 
 _TOLERANCE = 0.1  # of the features' length; another device or precision stays well within it
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from wordsight.errors import UsageError
-from wordsight.estimators.labelled import LabelledFeatures
 from wordsight.media.examples import Example, checked_text
 from wordsight.media.sources import describe
 from wordsight.media.text import composed
+from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.options import MAX_LABELS
 from wordsight.tasks.models import Models
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from wordsight.estimators.labelled import LabelledFeatures
-from wordsight.estimators.matcher import Matcher
+from wordsight.eyes.features import Features
+from wordsight.eyes.words import Words
 from wordsight.prompting.choice import nearest_first
+from wordsight.tasks.classify.labelled import LabelledFeatures
+from wordsight.tasks.classify.matcher import Matcher
 from wordsight.tasks.classify.options import SHORTLIST, ClassifyOptions
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.features import Features
-from wordsight.tokenizers.lexical.words import Words
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from wordsight.estimators.labelled import LabelledFeatures
+from wordsight.eyes.words import Words
 from wordsight.prompting.text import plain
+from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.lexical.words import Words
 
 _OPENING = "Answer:"
 _EXAMPLE_WORDS = 8  # taken from each example

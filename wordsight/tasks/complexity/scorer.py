@@ -8,15 +8,15 @@ from itertools import compress
 import numpy as np
 from scipy.special import softmax
 
+from wordsight.eyes.features import Features
+from wordsight.eyes.scene import Scene
 from wordsight.llm.meter import tallied
 from wordsight.prompting.builtin import builtin_examples
-from wordsight.prompting.descriptions import Description
-from wordsight.tasks.caption import Captioner, CaptionOptions
+from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
+from wordsight.tasks.complexity.descriptions import Description
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import Complexity
 from wordsight.tokenizers.cat.budgets import levels_for
-from wordsight.tokenizers.lexical.features import Features
-from wordsight.tokenizers.lexical.scene import Scene
 
 WORD_BUDGETS = (1, 5, 21)  # the pyramid, to each of its depths
 _DIGITS = tuple("123456789")

@@ -17,7 +17,7 @@ from wordsight.prompting.choice import in_turns, nearest_first
 from wordsight.tasks.draw.labels import resolve_label
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
-from wordsight.tasks.pairs import most_common
+from wordsight.tasks.pairs.decoder import most_common
 from wordsight.tasks.results import Picture
 
 DRAWING_EXAMPLES = 16

@@ -8,10 +8,10 @@ import numpy as np
 
 from wordsight.decoding.prompter import Prompter
 from wordsight.errors import UsageError
+from wordsight.eyes.meaning.text_embedding import embed_texts
 from wordsight.fitted import LLM, constants
 from wordsight.media.examples import checked_text
 from wordsight.prompting.text import plain, spoken_labels
-from wordsight.tokenizers.lexical.text_embedding import embed_texts
 
 _DIGIT_NAMES = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _REFUSAL = "none of these"

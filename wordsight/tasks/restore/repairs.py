@@ -10,15 +10,19 @@ import torch
 import torch.nn.functional as F
 from PIL import Image
 
-from wordsight.estimators.alignment import (
+from wordsight.media.damage import blurred, corrupt, noisy
+from wordsight.tasks.pairs.decoder import Pairs, revision
+from wordsight.tasks.pairs.large import picture_of, pixels_of, plus, scaled
+from wordsight.tasks.pairs.regression import PairRegression
+from wordsight.tasks.restore.alignment import (
     Move,
     is_on_plain_ground,
     move_from_examples,
     shift_from_margins,
     turn_from_corners,
 )
-from wordsight.estimators.cleaner import ROUNDING, Cleaner, Strength
-from wordsight.estimators.exemplars import (
+from wordsight.tasks.restore.cleaner import ROUNDING, Cleaner, Strength
+from wordsight.tasks.restore.exemplars import (
     NEIGHBOURS,
     Box,
     add_texture,
@@ -29,12 +33,8 @@ from wordsight.estimators.exemplars import (
     own_examples,
     window_around,
 )
-from wordsight.estimators.filler import Filler, smooth_fill
-from wordsight.estimators.imputation import Imputer
-from wordsight.estimators.large import picture_of, pixels_of, plus, scaled
-from wordsight.estimators.regression import PairRegression
-from wordsight.media.damage import blurred, corrupt, noisy
-from wordsight.tasks.pairs import Pairs, revision
+from wordsight.tasks.restore.filler import Filler, smooth_fill
+from wordsight.tasks.restore.imputation import Imputer
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.pixels import resized, to_pictures, to_tensor
 

@@ -16,7 +16,7 @@ from wordsight.media.pictures import read_picture
 from wordsight.media.sources import Media, describe
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
-from wordsight.tasks.pairs import PairDecoder
+from wordsight.tasks.pairs.decoder import PairDecoder
 from wordsight.tasks.restore.repairs import Repair, clean, fill, impute, realign
 from wordsight.tasks.results import Picture
 from wordsight.tokenizers.base import Codes

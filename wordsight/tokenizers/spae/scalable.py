@@ -14,12 +14,12 @@ from PIL import Image
 from pydantic import Field, PositiveInt, model_validator
 from torch import nn
 
+from wordsight.eyes.models.base import BaseEye
+from wordsight.eyes.models.catalog import load_eye
 from wordsight.settings import Settings
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.layers.blocks import patches_out, residuals
 from wordsight.tokenizers.layers.quantizers import nearest
-from wordsight.tokenizers.lexical.eyes.base import BaseEye
-from wordsight.tokenizers.lexical.eyes.catalog import load_eye
 from wordsight.tokenizers.pixels import resized, to_pictures, to_tensor
 
 PATCH = 4  # each detail layer has a word for this many pixels square, at its own scale

@@ -11,13 +11,13 @@ from PIL import Image, ImageDraw, ImageFilter, ImageOps
 from pydantic import Field
 from scipy import ndimage
 
-from wordsight.estimators.cleaner import PATCH, ROUNDING, Cleaner, CleanerConfig, to_scale
-from wordsight.estimators.filler import Filler, FillerConfig
 from wordsight.media.examples import distinct_media
 from wordsight.media.output import contact_sheet
 from wordsight.media.pictures import read_picture
 from wordsight.media.sources import Media
 from wordsight.settings import Settings
+from wordsight.tasks.restore.cleaner import PATCH, ROUNDING, Cleaner, CleanerConfig, to_scale
+from wordsight.tasks.restore.filler import Filler, FillerConfig
 from wordsight.tokenizers.pixels import to_pictures, to_tensor
 from wordsight.training.data import Batch, Samples
 from wordsight.training.recipe import Losses, Moment, Recipe

@@ -10,6 +10,8 @@ from PIL import Image
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from wordsight.errors import WordsightError
+from wordsight.eyes.models.catalog import load_eye
+from wordsight.eyes.sight import FeatureExtractor
 from wordsight.media.examples import distinct_media
 from wordsight.media.pictures import read_picture
 from wordsight.media.sources import Media
@@ -17,8 +19,6 @@ from wordsight.progress import tracked
 from wordsight.settings import Settings
 from wordsight.tokenizers.base import in_groups
 from wordsight.tokenizers.layers.quantizers import nearest
-from wordsight.tokenizers.lexical.extractor import FeatureExtractor
-from wordsight.tokenizers.lexical.eyes.catalog import load_eye
 from wordsight.tokenizers.pixels import to_tensor
 from wordsight.tokenizers.spae.scalable import SKETCH, ScalableConfig, ScalablePyramid, as_word, enlarged
 from wordsight.training.codebooks import choose_words, embed_codebook

@@ -9,13 +9,13 @@ from PIL import Image
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from wordsight.errors import WordsightError
+from wordsight.eyes.meaning.wordnet import imagenet_names
+from wordsight.eyes.models.base import BaseEye
+from wordsight.eyes.models.catalog import load_eye
+from wordsight.eyes.sight import FeatureExtractor
 from wordsight.media.examples import distinct_media
 from wordsight.media.sources import Media
 from wordsight.progress import tracked
-from wordsight.tokenizers.lexical.extractor import FeatureExtractor
-from wordsight.tokenizers.lexical.eyes.base import BaseEye
-from wordsight.tokenizers.lexical.eyes.catalog import load_eye
-from wordsight.tokenizers.lexical.wordnet import imagenet_names
 from wordsight.tokenizers.spae.model import SpaeConfig, SpaeTokenizer
 from wordsight.training.codebooks import choose_words, embed_codebook
 from wordsight.training.data import Batch, PictureSamples

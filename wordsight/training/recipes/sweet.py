@@ -12,6 +12,7 @@ from PIL import Image
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from wordsight.errors import WordsightError
+from wordsight.eyes.meaning.vocabulary import whole_words
 from wordsight.media.examples import CAPTIONED, distinct_media, load_examples
 from wordsight.media.output import contact_sheet
 from wordsight.media.sources import Media
@@ -19,7 +20,6 @@ from wordsight.progress import tracked
 from wordsight.settings import Settings, parse_settings
 from wordsight.tokenizers.bsq.model import BsqVit
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.lexical.vocabulary import whole_words
 from wordsight.tokenizers.pixels import to_pictures
 from wordsight.tokenizers.sweet.base import BaseSweet
 from wordsight.tokenizers.sweet.model import SweetConfig, SweetTokenizer

@@ -12,15 +12,15 @@ from pydantic import PositiveInt
 from torch.utils.data import default_collate
 
 from wordsight.bundled import EFFICIENTNET_SHA256
+from wordsight.eyes.models.efficientnet import EfficientNet
+from wordsight.eyes.models.thinghead import CELL, FINE, GRID, ThingHead, ThingHeadConfig
+from wordsight.eyes.models.wordhead import SIGHTED
 from wordsight.hardware import best_device
 from wordsight.media.examples import reading_examples
 from wordsight.media.fingerprints import fingerprint
 from wordsight.media.pictures import read_picture
 from wordsight.storage import DiskCache, cache_folder, digest
 from wordsight.tokenizers.base import in_groups
-from wordsight.tokenizers.lexical.eyes.efficientnet import EfficientNet
-from wordsight.tokenizers.lexical.eyes.thinghead import CELL, FINE, GRID, ThingHead, ThingHeadConfig
-from wordsight.tokenizers.lexical.eyes.wordhead import SIGHTED
 from wordsight.tokenizers.pixels import to_tensor
 from wordsight.training.boxes import BoxedPicture, read_boxes
 from wordsight.training.data import Batch, Samples

@@ -8,11 +8,11 @@ import torch
 from pydantic import PositiveInt
 
 from wordsight.errors import WordsightError
+from wordsight.eyes.meaning.lexicon import content_words
+from wordsight.eyes.models.embedded import EmbeddedEye
+from wordsight.eyes.models.wordhead import SIGHTED, WordHead, WordHeadConfig
+from wordsight.eyes.sight import FeatureExtractor
 from wordsight.media.examples import CAPTIONED, by_picture, load_examples
-from wordsight.tokenizers.lexical.extractor import FeatureExtractor
-from wordsight.tokenizers.lexical.eyes.embedded import EmbeddedEye
-from wordsight.tokenizers.lexical.eyes.wordhead import SIGHTED, WordHead, WordHeadConfig
-from wordsight.tokenizers.lexical.lexicon import content_words
 from wordsight.training.data import Batch, TensorSamples
 from wordsight.training.heads import HeadOptions, as_in_use, held_out, summed_error
 from wordsight.training.recipe import Losses, Moment, Recipe

@@ -1,1 +1,0 @@
-"""Estimates that need no LLM: class prototypes, neighbours' votes and pixel drafts."""

@@ -1,0 +1,1 @@
+"""What English words mean, and which of them an eye can say."""

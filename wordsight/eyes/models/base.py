@@ -1,0 +1,97 @@
+"""What every eye offers. Features are (pictures, dimensions) arrays, and all else derives from them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from PIL import Image
+
+from wordsight.eyes.meaning.names import NameMatcher
+from wordsight.eyes.meaning.text_embedding import embed_texts
+from wordsight.eyes.models.reference import reference_pictures
+from wordsight.tokenizers.pixels import resized
+
+Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the picture
+
+# The whole picture, its quarters, then its sixteenths, each in reading order.
+PYRAMID: list[Box] = [(x / n, y / n, (x + 1) / n, (y + 1) / n) for n in (1, 2, 4) for y in range(n) for x in range(n)]
+
+
+class Eye(Protocol):
+    """A vision model of your own, for `Agent(eye=...)`. docs/python.md lists what it may offer besides."""
+
+    @property
+    def lexicon(self) -> Sequence[str]:
+        """The words that it can say."""
+
+    def embed(self, pictures: Sequence[Image.Image], /) -> np.ndarray:
+        """(pictures, dimensions) features of RGB pictures."""
+
+    def score(self, features: np.ndarray, /) -> np.ndarray:
+        """(pictures, lexicon): how well each word fits, from 0 to 1."""
+
+
+class BaseEye(ABC):
+    """Every eye inside wordsight. A user's `Eye` is adapted to this."""
+
+    identity: str  # all that decides the features
+    is_cacheable = True  # its features may be kept on disk, under that identity
+    has_text_encoder = False  # `match_names` then knows more than the picture's words tell
+    side: int  # of the square that pictures are resized to
+    batch = 4  # pictures to embed at once; larger batches fall out of a CPU's cache and are slower
+    lexicon: Sequence[str]
+    object_words: int  # this many words at the lexicon's start name things; the rest describe the scene
+
+    @abstractmethod
+    def embed(self, pictures: Sequence[Image.Image]) -> np.ndarray: ...
+
+    @abstractmethod
+    def score(self, features: np.ndarray) -> np.ndarray:
+        """(pictures, lexicon), from 0 to 1."""
+
+    def resize(self, picture: Image.Image) -> Image.Image:
+        """The picture as `embed` takes it."""
+        return resized(picture, (self.side, self.side))
+
+    def embed_regions(self, picture: Image.Image) -> np.ndarray:
+        """Features for each box of PYRAMID."""
+        boxes = np.array(PYRAMID) * (picture.size * 2)
+        return self.embed([picture.resize((self.side, self.side), box=tuple(box)) for box in boxes])
+
+    def embedding(self, features: np.ndarray, shots: float = 1) -> np.ndarray:
+        """Unit vectors whose dot products say how alike pictures are, for classes of `shots` examples."""
+        return unit(unit(features) - self._common_part)
+
+    def match_names(self, features: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        """(pictures, names) log-odds that each name fits, from the name alone."""
+        return self.name_matcher.log_odds(self.object_log_scores(features), names)
+
+    def related_words(self, name: str, count: int) -> list[str]:
+        """The lexicon's words that come closest to a name, best first."""
+        return [self.lexicon[index] for index in self.name_matcher.related(name, count)]
+
+    def object_log_scores(self, features: np.ndarray) -> np.ndarray:
+        return np.log(self.score(features)[:, : self.object_words] + 1e-6)
+
+    def object_meanings(self) -> np.ndarray:
+        """A text embedding for each of the object words."""
+        return embed_texts(self.lexicon[: self.object_words])
+
+    @cached_property
+    def name_matcher(self) -> NameMatcher:
+        return NameMatcher(self.object_meanings())
+
+    @cached_property
+    def _common_part(self) -> np.ndarray:
+        """Without it, unrelated pictures have a cosine near 0 with any eye. With CLIP it is otherwise 0.4 to 0.7."""
+        return unit(self.embed(reference_pictures(self.side))).mean(0)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+
+
+def centred(vectors: np.ndarray) -> np.ndarray:
+    return vectors - vectors.mean(axis=-1, keepdims=True)

@@ -1,0 +1,36 @@
+"""Opening an eye by name."""
+
+import os
+from collections.abc import Sequence
+
+from wordsight.errors import UsageError
+from wordsight.eyes.models.base import BaseEye
+
+LexiconSource = str | os.PathLike[str] | Sequence[str]
+
+
+def check_eye(name: str, lexicon: LexiconSource | None) -> None:
+    if name not in ("embedded", "clip") and not name.startswith(("embedded:", "clip:", "tokenizer:")):
+        raise UsageError(
+            f"Unknown eye {name!r}. Use embedded, embedded:WORD_HEAD, clip, clip:ARCH/TAG_OR_FILE "
+            "or tokenizer:NAME_OR_FOLDER."
+        )
+    if lexicon is not None and name.partition(":")[0] != "clip":
+        raise UsageError("Only a clip: eye can take a lexicon; other eyes' words are fixed.")
+
+
+def load_eye(name: str, lexicon: LexiconSource | None = None) -> BaseEye:
+    check_eye(name, lexicon)
+    kind, _, detail = name.partition(":")
+    if kind == "tokenizer":
+        from wordsight.eyes.models.tokenizer import TokenizerEye
+
+        return TokenizerEye(detail)
+    if kind == "clip":
+        from wordsight.eyes.meaning.lexicon import load_lexicon
+        from wordsight.eyes.models.clip import ClipEye
+
+        return ClipEye(detail, load_lexicon("embedded" if lexicon is None else lexicon))
+    from wordsight.eyes.models.embedded import open_embedded
+
+    return open_embedded(detail)

@@ -1,0 +1,115 @@
+"""Classifying with no LLM: by likeness to each label's examples, and by how well its name fits."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_softmax
+
+from wordsight.eyes.features import Features, embeddings
+from wordsight.eyes.meaning.text_embedding import embed_texts
+from wordsight.eyes.meaning.wordnet import is_english
+from wordsight.eyes.models.base import BaseEye, unit
+from wordsight.fitted import EYE, constants
+from wordsight.tasks.classify.labelled import LabelledFeatures
+from wordsight.tasks.classify.prototypes import Prototypes, held_out_fit
+
+_SIDE_WEIGHTS = (1, 0.5, 0.25, 0)  # of motion and of text, beside appearance; the first holds with one example a label
+_MEMBERS_REJECTED = 0.05  # at most this share of the held-out examples may fall below the threshold for `other`
+
+
+class Matcher:
+    def __init__(
+        self, eye: BaseEye, examples: LabelledFeatures, names: Sequence[str], other: int | None = None
+    ) -> None:
+        """`names` are the labels as the eye should read them. `other` is the label for what fits no class."""
+        self._eye, self._examples, self._names, self._other = eye, examples, names, other
+        self._fitted, self._shots = constants(EYE, "classify"), examples.shots
+        self._motion_weight = self._text_weight = 0.0
+        if seen := examples.features:
+            # Where things move, or what is written, tells some classes apart and misleads for others.
+            if all(features.motion for features in seen):
+                self._motion_weight = max(_SIDE_WEIGHTS, key=lambda weight: self._held_out_fit(weight, 0))
+            if any(features.text for features in seen):
+                self._text_weight = max(
+                    _SIDE_WEIGHTS, key=lambda weight: self._held_out_fit(self._motion_weight, weight)
+                )
+            self._prototypes = Prototypes(self._embed(seen), examples.members, self._fitted["within_class_variance"])
+
+    def log_probabilities(self, queries: Sequence[Features]) -> np.ndarray:
+        """(queries, labels)"""
+        evidence = self.evidence(queries)
+        if self._other is not None:
+            own = evidence[:, self._other] if self._examples.counts[self._other] else -np.inf
+            evidence[:, self._other] = np.logaddexp(own, self.threshold)
+        return log_softmax(evidence, axis=1)
+
+    def evidence(self, queries: Sequence[Features]) -> np.ndarray:
+        """(queries, labels) log-odds that a query belongs to a label."""
+        by_name = self.by_name(queries)
+        if not self._examples.features:
+            return by_name
+        # Beside examples a name can only count in favour, since it may mean nothing, like "batch 7".
+        favour = self._fitted["name_weight"] / self._shots * by_name.clip(0) * list(map(is_english, self._names))
+        return np.where(self._examples.counts > 0, self._log_odds(self.to_classes(queries)) + favour, by_name)
+
+    def by_name(self, queries: Sequence[Features]) -> np.ndarray:
+        odds = self._eye.match_names(np.stack([query.frames.mean(0) for query in queries]), self._names).astype(float)
+        if written := [row for row, query in enumerate(queries) if query.text]:
+            cosines = _embed_text([queries[row] for row in written]) @ embed_texts(self._names).T
+            odds[written] = np.logaddexp(odds[written], self._log_odds(cosines))
+        return odds
+
+    def to_classes(self, queries: Sequence[Features]) -> np.ndarray:
+        return self._prototypes.to_classes(self._embed(queries))
+
+    def to_examples(self, query: Features) -> np.ndarray:
+        return self._prototypes.to_examples(self._embed([query]))[0] if self._examples.features else np.zeros(0)
+
+    @cached_property
+    def threshold(self) -> float:
+        """The evidence below which a query fits no class: a default, moved by as many examples as can be held out."""
+        own, rival = self.held_out_evidence()
+        return threshold_between(own, rival, self._fitted)
+
+    def held_out_evidence(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each example for its own label, and for the best other one: what it would get as a stray."""
+        own, rival = [], []
+        for kept, left_out in self._examples.folds():
+            evidence = Matcher(self._eye, kept, self._names).evidence([self._examples.features[i] for i in left_out])
+            for row, index in zip(evidence, left_out, strict=True):
+                label = self._examples.classes[index]
+                if label != self._other:
+                    rivals = [value for place, value in enumerate(row) if place not in (label, self._other)]
+                    own.append(row[label])
+                    rival.append(max(rivals, default=self._log_odds(np.zeros(1))[0]))
+        return np.array(own), np.array(rival)
+
+    def _log_odds(self, cosines: np.ndarray) -> np.ndarray:
+        odds: np.ndarray = self._fitted["likeness_scale"] * (cosines - self._fitted["even_likeness"])
+        return odds
+
+    def _embed(self, seen: Sequence[Features]) -> np.ndarray:
+        return self._weighted(seen, self._motion_weight, self._text_weight)
+
+    def _weighted(self, seen: Sequence[Features], motion_weight: float, text_weight: float) -> np.ndarray:
+        vectors = embeddings(self._eye, seen, self._shots, motion_weight)
+        return unit(np.concatenate([vectors, text_weight * _embed_text(seen)], axis=1)) if text_weight else vectors
+
+    def _held_out_fit(self, motion_weight: float, text_weight: float) -> float:
+        vectors = self._weighted(self._examples.features, motion_weight, text_weight)
+        return held_out_fit(vectors, self._examples.members, self._fitted["likeness_scale"])
+
+
+def threshold_between(own: np.ndarray, rival: np.ndarray, fitted: dict[str, float]) -> float:
+    if not len(own):
+        return fitted["other_offset"]
+    between = np.median(rival) + fitted["other_position"] * (np.median(own) - np.median(rival))
+    # Classes that look alike are each other's near rivals, which real strays are not.
+    estimate = min(between, np.quantile(own, _MEMBERS_REJECTED))
+    share = len(own) / (len(own) + fitted["other_prior_examples"])
+    return float(share * estimate + (1 - share) * fitted["other_offset"])
+
+
+def _embed_text(seen: Sequence[Features]) -> np.ndarray:
+    return embed_texts([" ".join(features.text) for features in seen])

@@ -1,0 +1,142 @@
+"""The prompt for a capable LLM: each picture on one line with its scores, every label, and the matcher's opinion."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from wordsight.errors import WordsightError
+from wordsight.eyes.features import Features
+from wordsight.eyes.meaning.wordnet import is_english
+from wordsight.eyes.words import Words
+from wordsight.prompting.choice import in_turns, nearest_first
+from wordsight.tasks.classify.fusion import SURE
+from wordsight.tasks.classify.options import SHORTLIST
+from wordsight.tasks.classify.prompts import Prompt, PromptWriter
+from wordsight.tokenizers.base import in_groups
+
+_PICTURE_WORDS = 8
+_GUESSES = 5  # labels in the matcher's field
+_LEAST_SHOWN = 0.005  # a probability that doesn't round to 0.00
+_REPLY_TOKENS = 64
+_FEWEST_WORDS = 3
+_FAINT = 0.01  # of the best word's score; a fainter word is noise, and only lengthens the prompt
+
+
+class TrustedPromptWriter(PromptWriter):
+    def write(self, query: Features, matched: np.ndarray) -> Prompt:
+        labels = offered = self._offered(matched)
+        # Labels that don't fit the context together meet in groups, whose winners go on.
+        while len(groups := self._groups(labels, query, matched)) > 1:
+            labels = [self._winner(self._prompt(query, matched, group)) for group in groups]
+        return replace(self._prompt(query, matched, labels), rejected=sorted(set(offered) - set(labels)))
+
+    @cached_property
+    def _judged(self) -> np.ndarray:
+        """The labels of which the matcher knows more than the LLM can read in the words."""
+        judged: np.ndarray = (self.examples.counts > 0) | self.models.eye.has_text_encoder
+        if self.other is not None:
+            judged[self.other] = judged.any()
+        return judged
+
+    @cached_property
+    def _has_looks_like(self) -> bool:
+        return self._hears_matcher and bool(self._judged.any())
+
+    @property
+    def _hears_matcher(self) -> bool:
+        """`llm` is by words alone, and under an explicit weight the matcher would count twice."""
+        return self.options.method == "fused" and self.options.llm_weight is None
+
+    def _offered(self, matched: np.ndarray) -> list[int]:
+        """A shortlist drops only labels with examples, since the matcher may be unable to read a bare name."""
+        ranked = [label for label in nearest_first(matched) if self.examples.counts[label] and label != self.other]
+        dropped = set(ranked[self.options.shortlist :]) if self.options.shortlist else set()
+        return [label for label in range(len(self.names)) if label not in dropped]
+
+    def _groups(self, labels: list[int], query: Features, matched: np.ndarray) -> list[list[int]]:
+        size = len(labels)
+        while True:
+            groups = list(in_groups(labels, size))
+            if all(self._spare_tokens(group, query, matched) >= 0 for group in groups):
+                return groups
+            if size <= 2:
+                raise WordsightError(
+                    f"The LLM's context of {self.models.llm.context} tokens is too small for two labels and a query. "
+                    "Use a larger context, or fewer words."
+                )
+            size = (size + 1) // 2
+
+    def _spare_tokens(self, labels: list[int], query: Features, matched: np.ndarray) -> int:
+        llm = self.models.llm
+        return llm.context - self._reply_tokens(labels) - llm.count(self._render([], labels, query, matched))
+
+    def _reply_tokens(self, labels: list[int]) -> int:
+        """A model that only returns text is told the allowed answers once more."""
+        llm, names = self.models.llm, [self.names[label] for label in labels]
+        longest = max(len(name.encode()) for name in names)
+        return longest + _REPLY_TOKENS + (0 if llm.exact else llm.count(str(names)))
+
+    def _winner(self, prompt: Prompt) -> int:
+        scores = self.models.llm.score([prompt.text], [self.names[label] for label in prompt.labels])[0]
+        return prompt.labels[int(scores.argmax())]
+
+    def _prompt(self, query: Features, matched: np.ndarray, labels: list[int]) -> Prompt:
+        if len(self.examples.features) <= self.options.max_examples:
+            members = {label: self.examples.members[label] for label in labels}
+        else:
+            with_examples = [label for label in labels if self.examples.counts[label]]
+            likeliest = nearest_first(matched[with_examples], self.options.shortlist or SHORTLIST)
+            members = self.nearest_examples(query, [with_examples[rank] for rank in likeliest])
+
+        def render(shown: Sequence[int]) -> str:
+            return self._render(shown, labels, query, matched)
+
+        kept = self.models.token_budget(self._reply_tokens(labels)).fit(render, in_turns(members.values()))
+        return Prompt(render(kept), labels, self._words(query))
+
+    def _render(self, shown: Sequence[int], labels: list[int], query: Features, matched: np.ndarray) -> str:
+        chances = np.exp(matched)
+        guesses = [label for label in labels if self._judged[label] and chances[label] >= _LEAST_SHOWN]
+        guesses = sorted(guesses, key=lambda label: -chances[label])[:_GUESSES] if self._has_looks_like else []
+        return self.render(
+            [self._example_line(index) for index in shown],
+            capable=True,
+            labels=[self.names[label] for label in labels],
+            other=self.names[self.other] if self.other in labels and self.other is not None else "",
+            looks_like=[{"label": self.names[label], "probability": chances[label]} for label in guesses],
+            suggestion=self._suggestion(chances, labels),
+            has_looks_like=self._has_looks_like,
+            has_text=bool(query.text) or any(features.text for features in self.examples.features),
+            **self._described(query),
+        )
+
+    def _suggestion(self, chances: np.ndarray, labels: list[int]) -> str:
+        """The matcher's pick. By its name alone, a label must be sure, and in a language that the matcher reads."""
+        best = int(chances.argmax())
+        is_sound = self._judged[best] or (chances[best] >= SURE and is_english(self.names[best]))
+        return self.names[best] if self._hears_matcher and is_sound and best in labels else ""
+
+    @cached_property
+    def _example_lines(self) -> dict[int, dict[str, Any]]:
+        return {}
+
+    def _example_line(self, index: int) -> dict[str, Any]:
+        if index not in self._example_lines:
+            label = self.names[self.examples.classes[index]]
+            self._example_lines[index] = {"label": label, **self._described(self.examples.features[index])}
+        return self._example_lines[index]
+
+    def _described(self, features: Features) -> dict[str, Any]:
+        words = self._words(features)
+        if not features.motion:
+            telling = sum(score >= _FAINT * max(words.scores) for score in words.scores)
+            words = words.pick(nearest_first(np.array(words.scores), max(telling, _FEWEST_WORDS)))
+        placed = [f"{word} (motion: {place})" if place else word for word, place in zip_longest(words, words.places)]
+        return {"words": placed, "scores": words.scores, "text": features.text}
+
+    def _words(self, features: Features) -> Words:
+        return features.words(self.models.eye, features.budget(self.budget, _PICTURE_WORDS), objects_only=True)

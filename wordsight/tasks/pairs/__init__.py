@@ -1,0 +1,1 @@
+"""Learning from (before, after) pairs of pictures, which `restore` and `transform` share."""

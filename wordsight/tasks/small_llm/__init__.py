@@ -1,0 +1,1 @@
+"""All that props up a small LLM."""

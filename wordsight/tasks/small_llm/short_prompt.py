@@ -1,0 +1,95 @@
+"""The prompt for a small LLM: short lines without scores, and only a few labels at a time."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+
+import numpy as np
+
+from wordsight.eyes.features import Features
+from wordsight.eyes.meaning.lexicon import content_words
+from wordsight.eyes.words import Words
+from wordsight.prompting.choice import nearest_first
+from wordsight.tasks.classify.options import SHORTLIST
+from wordsight.tasks.classify.prompts import Prompt, PromptWriter
+from wordsight.tasks.small_llm.short_lines import LINES_FOR_A_LABEL, Line, example_lines, telling_words
+
+PICTURE_WORDS = 5
+_CONTENT_FREE = ("N/A",)
+_QUERY_LINES = 6  # a query's words are chosen from as many as would fill this many lines
+_FEWEST_OFFERED = 3
+_REAL_CHANCE = 0.01
+
+
+class ShortPromptWriter(PromptWriter):
+    def write(self, query: Features, matched: np.ndarray) -> Prompt:
+        budget, ranked = self._budget(query), self._ranked(query, _QUERY_LINES)
+        if len(self._offered) <= self._shortlist_size and len(self.examples.features) <= self.options.max_examples:
+            labels, lines = self._offered, self._shared_lines
+        else:
+            labels = self._shortlist(matched, ranked[:budget])
+            lines = self._lines(self.nearest_examples(query, labels), 1)
+        names = [self.names[label] for label in labels]
+        shown = ranked if query.motion else ranked.pick(telling_words(ranked, lines, budget))
+        text = self._render(lines, names, [*self._written(query), *shown.with_places()], query.text)
+        return Prompt(text, labels, shown, self._render(lines, names, _CONTENT_FREE))
+
+    @cached_property
+    def _offered(self) -> list[int]:
+        """A small LLM can't tell that nothing fits, so `other` is left to the matcher."""
+        return [label for label in range(len(self.names)) if label != self.other]
+
+    @property
+    def _shortlist_size(self) -> int:
+        return self.options.shortlist or SHORTLIST
+
+    def _budget(self, features: Features) -> int:
+        return features.budget(self.budget, PICTURE_WORDS)
+
+    def _ranked(self, features: Features, lines: int) -> Words:
+        """Words for so many lines. A clip's appearance and motion belong together, on one."""
+        count = self._budget(features) * (1 if features.motion else lines)
+        return features.words(self.models.eye, count, objects_only=True).best_first()
+
+    def _written(self, features: Features) -> list[str]:
+        return list(dict.fromkeys(content_words(" ".join(features.text))))[: self._budget(features)]
+
+    @cached_property
+    def _line_budget(self) -> int:
+        return max(map(self._budget, self.examples.features), default=self.budget or PICTURE_WORDS)
+
+    @cached_property
+    def _shared_lines(self) -> Sequence[Line]:
+        return self._lines({label: self.examples.members[label] for label in self._offered}, LINES_FOR_A_LABEL)
+
+    def _shortlist(self, matched: np.ndarray, words: Sequence[str]) -> list[int]:
+        """The best matches; beyond the first few, only those with a real chance."""
+        best = [label for label in nearest_first(matched) if label != self.other][: self._shortlist_size]
+        best = [label for n, label in enumerate(best) if n < _FEWEST_OFFERED or np.exp(matched[label]) > _REAL_CHANCE]
+        bare = [label for label in self._offered if not self.examples.counts[label]]
+        if len(bare) > self._shortlist_size and self.models.llm.exact:
+            # The eye may know nothing of a name, so the LLM nominates two from all that have no example.
+            prompt, empty = (self.models.render("name", words=shown) for shown in (words, _CONTENT_FREE))
+            (choice,) = self.models.label_scorer.calibrated([prompt], empty, tuple(self.names[i] for i in bare))
+            best += [bare[index] for index in nearest_first(choice.scores, 2)]
+        return sorted(set(best))
+
+    def _lines(self, members: dict[int, list[int]], depth: int) -> Sequence[Line]:
+        budget, related, described = self._line_budget, {}, {}
+        for label, own in members.items():
+            name, seen = self.names[label], [self.examples.features[index] for index in own]
+            related[name] = self.models.eye.related_words(name, depth * budget)
+            described[name] = [[*self._written(f), *self._ranked(f, depth).with_places()] for f in seen] or [
+                related[name]
+            ]
+        names = list(described)
+        # Tokens are set aside for the longest query and label, so that one prefix suits every query.
+        tokens = self.models.token_budget(8 * budget + max(len(name.encode()) for name in names))
+        lines = example_lines(described, related, budget, depth)
+        return tokens.fit(lambda kept: self._render(kept, names, ()), lines, len(names))
+
+    def _render(
+        self, lines: Sequence[Line], names: Sequence[str], words: Sequence[str], text: Sequence[str] = ()
+    ) -> str:
+        listed = names if self.options.list_labels or self.models.llm.chat else ()
+        return self.render([asdict(line) for line in lines], labels=listed, words=words, text=text)

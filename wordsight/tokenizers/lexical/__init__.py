@@ -1,1 +1,0 @@
-"""Pictures into describing words: eyes, lexicons, the feature cache, motion and colours."""

@@ -1,1 +1,0 @@
-"""An eye scores a lexicon against a picture."""
