@@ -12,7 +12,7 @@ import psutil
 from PIL import Image
 
 from benchmarks.support import classes
-from wordsight.app.samples import sample_classes, sample_file
+from tests.support.photos import sample_classes, sample_file
 from wordsight.media.output import save_media
 
 

@@ -7,14 +7,16 @@ from pathlib import Path
 from fitting.draw import read_descriptions
 from wordsight.errors import UsageError
 from wordsight.llm.options import LLMOptions
+from wordsight.tasks.draw.drawer import Drawer
 from wordsight.tasks.draw.labels import resolve_label
 from wordsight.tasks.models import Models
+from wordsight.tasks.small_llm import for_llm
 
 if __name__ == "__main__":
     models, outcomes = Models(LLMOptions(*sys.argv[1:2])), Counter[tuple[str, str]]()
     for labels, text, meant, kind in read_descriptions(Path(__file__).with_suffix(".csv")):
         try:
-            chosen = resolve_label(models, text, labels)
+            chosen = resolve_label(models, text, labels, for_llm(models, Drawer).choose_label)
         except UsageError:
             chosen = ""
         outcome = "refused" if not chosen else "right" if chosen == meant else "wrong"

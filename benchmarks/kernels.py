@@ -9,8 +9,8 @@ from PIL import Image
 from vector_quantize_pytorch import LFQ
 
 from benchmarks.support import PHOTOS, faster, seconds
+from tests.support.photos import sample_file
 from wordsight import Agent
-from wordsight.app.samples import sample_file
 from wordsight.bundled import efficientnet_weights
 from wordsight.tokenizers.layers.quantizers import BinaryQuantizer
 

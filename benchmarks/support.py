@@ -4,7 +4,7 @@ import os
 import time
 from pathlib import Path
 
-from wordsight.app.samples import sample_crops, sample_file
+from tests.support.photos import sample_crops, sample_file
 from wordsight.media.examples import LABELLED, by_text, load_examples
 
 PHOTOS = ("cheetah.jpg", "lion.jpg", "tower.jpg", "groot.jpeg", "bus.png")

@@ -7,8 +7,9 @@ import numpy as np
 
 from benchmarks.support import PHOTOS, faster, seconds
 from tests.support.fake_api import FakeApi
+from tests.support.photos import sample_crops, sample_file
 from wordsight import Agent
-from wordsight.app.samples import sample_crops, sample_digits, sample_file
+from wordsight.app.samples import sample_digits
 from wordsight.media.damage import apply_damage
 
 LATENCY = 0.2

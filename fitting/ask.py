@@ -40,7 +40,7 @@ def folds() -> list[tuple[list[Example], list[Example]]]:
 def fit_neighbours(models: Models) -> None:
     cases = []
     for examples, tests in folds():
-        neighbours = Neighbours(models.extractor, examples)
+        neighbours = Neighbours(models.sight, examples)
         cases += zip([neighbours] * len(tests), tests, models.example_features([t.media for t in tests]), strict=True)
 
     def accuracy() -> float:

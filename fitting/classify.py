@@ -187,7 +187,7 @@ def fit_hesitant(models: Models, sets: dict[str, Classes]) -> None:
         replies = [task.consult(episode.queries, scores, [None] * len(scores)) for task, episode, scores in rows]
         for own["names_alone"], own["with_examples"] in product(factors, factors):
             chances = [
-                Fusion(1, hesitant=task.hesitant_factor()).combine(*query)[truth]
+                task.voter().fusion().combine(*query)[truth]
                 for task, episode, *both in zip(tasks, cases, matched, replies, strict=True)
                 for *query, truth in zip(*both, episode.truth, strict=True)
             ]

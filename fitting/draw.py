@@ -9,12 +9,15 @@ import torch
 
 from fitting import data_folder, save
 from wordsight.decoding.progressive import DecodingOptions
+from wordsight.evaluation.baselines import drawn_by_vote
 from wordsight.fitted import LLM
 from wordsight.media.examples import LABELLED, by_text, load_examples
-from wordsight.tasks.draw.drawer import DRAWING_TEMPERATURE, Drawer
-from wordsight.tasks.draw.labels import guess_label, label_names
+from wordsight.tasks.draw.drawer import Drawer
+from wordsight.tasks.draw.labels import label_names
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
+from wordsight.tasks.picture_options import DRAWING_TEMPERATURE
+from wordsight.tasks.small_llm.labels import guess_label
 from wordsight.tokenizers.catalog import load_tokenizer
 
 WRONG = 1.5  # what a wrong drawing costs, where a right one gains 1
@@ -49,7 +52,7 @@ def fit_coherence(models: Models) -> dict[str, object]:
         real = encoded.pixels(encoded.add([example.media for example in examples[16:316]])).flatten(1)
         for index, coherence in enumerate(grid):
             drawn = encoded.tokenizer.decode_squares(
-                np.stack([drawer.without_llm(random, coherence) for _ in range(16)])
+                np.stack([drawn_by_vote(drawer, settings, random, coherence) for _ in range(16)])
             )
             distances[index] += float(torch.cdist(drawn.flatten(1), real).amin(1).mean())
     print(dict(zip(grid, distances.round(1).tolist(), strict=True)))

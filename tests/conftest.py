@@ -41,14 +41,14 @@ def agent():
 
 @pytest.fixture(scope="session")
 def photo():
-    from wordsight.app.samples import sample_file
+    from tests.support.photos import sample_file
 
     return sample_file
 
 
 @pytest.fixture(scope="session")
 def classes():
-    from wordsight.app.samples import sample_classes
+    from tests.support.photos import sample_classes
 
     return sample_classes()
 

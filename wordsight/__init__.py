@@ -4,7 +4,8 @@ import importlib
 import os
 from typing import TYPE_CHECKING
 
-from wordsight.errors import DeclinedError, InputError, LLMError, MediaError, UsageError, WordsightError
+from wordsight.errors import DeclinedError, InputError, LLMError, MediaError, UsageError, WordsightError, import_extra
+from wordsight.moved import keep_old_names
 
 __all__ = [
     "Agent",
@@ -39,14 +40,15 @@ __version__ = "0.1.0"
 
 os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("GRADIO_ANALYTICS_ENABLED", "False")
+keep_old_names()
 
-# Imported at first use, since most of these bring PyTorch with them.
+# Imported at first use, which keeps `import wordsight` quick.
 _LAZY = {
     "Agent": "app.agent",
     "Answer": "tasks.results",
     "Classification": "tasks.results",
     "Classifier": "app.agent.classifier",
-    "Codes": "tokenizers.base",
+    "Codes": "tokenizers.codes",
     "Complexity": "tasks.results",
     "DataSet": "media.datasets.options",
     "Engine": "llm.protocol",
@@ -79,11 +81,14 @@ if TYPE_CHECKING:
     from wordsight.media.sources import media_files
     from wordsight.tasks.classify.report import FitReport
     from wordsight.tasks.results import Answer, Classification, Complexity, Picture
-    from wordsight.tokenizers.base import Codes, Tokenizer
+    from wordsight.tokenizers.base import Tokenizer
     from wordsight.tokenizers.catalog import load_tokenizer
+    from wordsight.tokenizers.codes import Codes
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "Tokenizer":
+            import_extra("torch", "full")
         if name in _LAZY:
             return getattr(importlib.import_module(f"wordsight.{_LAZY[name]}"), name)
         raise AttributeError(f"module 'wordsight' has no attribute {name!r}")

@@ -5,19 +5,16 @@ import json
 import os
 import pkgutil
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any
 
-import safetensors.torch
-import torch
+import numpy as np
+import safetensors.numpy
 from safetensors import SafetensorError
-from torch import nn
 
-from wordsight.errors import WordsightError
-from wordsight.hardware import best_device
-from wordsight.settings import Settings, parse_settings
-from wordsight.storage import read_file, safetensors_metadata, write_file, write_json
+from wordsight.errors import WordsightError, import_extra
+from wordsight.settings import S, parse_settings
+from wordsight.storage import read_file, safetensors_metadata
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent / "weights"
@@ -57,86 +54,36 @@ def load_by_kind(name: str | os.PathLike[str], kinds: Mapping[str, str], role: s
             if read_header(path.parent)["kind"] in kinds
         ]
         raise WordsightError(f"{name} holds a '{kind}' model, which is no {role}. Shipped ones: {', '.join(shipped)}.")
+    import_extra("torch", "full")
     return pkgutil.resolve_name(kinds[kind]).load(folder)
 
 
-def _read_weights(path: Path) -> dict[str, torch.Tensor]:
-    content = read_file(path)
+def read_checkpoint(name: str | os.PathLike[str], kind: str, config_type: type[S]) -> tuple[S, dict[str, np.ndarray]]:
+    folder = find_checkpoint(name)
+    header = read_header(folder)
+    if header["kind"] != kind:
+        raise WordsightError(f"{folder} holds a '{header['kind']}' model, not a '{kind}' one.")
+    return parse_settings(config_type, header.get("config"), folder / "config.json"), read_weights(folder)
+
+
+def read_weights(folder: Path) -> dict[str, np.ndarray]:
+    content = read_file(path := folder / "model.safetensors")
     try:
-        state = safetensors.torch.load(content)
-        if safetensors_metadata(content) in (None, {"identity": _identity(state)}):
-            return state
-    except (SafetensorError, RuntimeError, TypeError, KeyError):
+        weights = safetensors.numpy.load(content)
+        if safetensors_metadata(content) in (None, {"identity": identity_of(weights)}):
+            return weights
+    except (SafetensorError, ValueError, TypeError, LookupError):
         pass
     raise WordsightError(f"{path} is damaged.")
 
 
-def _identity(state: Mapping[str, torch.Tensor]) -> str:
-    weights = hashlib.sha256()
-    for name, tensor in sorted(state.items()):
-        weights.update(name.encode() + tensor.numpy().tobytes())
-    return weights.hexdigest()[:16]
+def identity_of(weights: Mapping[str, np.ndarray]) -> str:
+    digest = hashlib.sha256()
+    for name, values in sorted(weights.items()):
+        digest.update(name.encode() + values.tobytes())
+    return digest.hexdigest()[:16]
 
 
-class StoredModel(nn.Module):
-    """A network that is rebuilt from its config alone, so a checkpoint holds its own dimensions."""
-
-    kind: ClassVar[str]
-    config_type: ClassVar[type[Settings]]
-
-    def __init__(self, config: Any) -> None:
-        super().__init__()
-        self.config = config
-
-    @property
-    def device(self) -> torch.device:
-        return next(self.parameters()).device
-
-    @cached_property
-    def identity(self) -> str:
-        """Names the weights as stored, so that a file of codes can tell which model it belongs to."""
-        return _identity(self._stored_state())
-
-    def save(self, folder: Path) -> None:
-        state = self._stored_state()
-        write_file(folder / "model.safetensors", safetensors.torch.save(state, {"identity": _identity(state)}))
-        header = {"version": FORMAT_VERSION, "kind": self.kind, "config": self.config.model_dump(mode="json")}
-        write_json(folder / "config.json", header)
-
-    @classmethod
-    def load(cls, name: str | os.PathLike[str]) -> Self:
-        folder = find_checkpoint(name)
-        header = read_header(folder)
-        if header["kind"] != cls.kind:
-            raise WordsightError(f"{folder} holds a '{header['kind']}' model, not a '{cls.kind}' one.")
-        config = parse_settings(cls.config_type, header.get("config"), folder / "config.json")
-        weights = folder / "model.safetensors"
-        state = _read_weights(weights)
-        try:
-            # Shapes are checked without memory first, so a config that claims a huge model costs nothing.
-            with torch.device("meta"):
-                cls(config).load_state_dict(state, assign=True)
-        except (RuntimeError, ValueError, TypeError, LookupError, ArithmeticError, AssertionError):
-            raise WordsightError(f"{weights} does not fit its config.json, so one of them is damaged.") from None
-        model = cls(config)
-        model.load_state_dict(state)
-        return model.to(best_device()).eval().requires_grad_(False)
-
-    def inherit(self, name: str) -> None:
-        """Take over the tensors of another checkpoint that have a place here."""
-        theirs, own = _read_weights(find_checkpoint(name) / "model.safetensors"), self.state_dict()
-        # A single row fills them all, which is how an image model's one frame position carries over to clips.
-        fitting = {
-            key: tensor.expand_as(own[key])
-            for key, tensor in theirs.items()
-            if key in own and tensor.shape in (own[key].shape, (1, *own[key].shape[1:]))
-        }
-        if 2 * len(fitting) < len(theirs):
-            raise WordsightError(f"Most of the weights in {name} don't fit this model. Use the same [model] settings.")
-        self.load_state_dict(fitting, strict=False)
-
-    def _stored_state(self) -> dict[str, torch.Tensor]:
-        return {
-            name: (tensor.half() if tensor.is_floating_point() else tensor).cpu().contiguous()
-            for name, tensor in self.state_dict().items()
-        }
+def misfit(name: str | os.PathLike[str]) -> WordsightError:
+    weights = find_checkpoint(name) / "model.safetensors"
+    return WordsightError(f"{weights} does not fit its config.json, so one of them is damaged.")

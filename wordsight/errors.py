@@ -1,6 +1,7 @@
 """The failures a caller can expect, and the checks that several layers share."""
 
 import importlib
+import sys
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -29,6 +30,10 @@ class DeclinedError(LLMError, InputError):
     """The LLM gave no answer for one input: a content filter stopped it, or the model refused."""
 
 
+class MissingPackageError(WordsightError, ImportError):
+    """A package that comes with an extra is not installed."""
+
+
 def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     known = list(choices)
     if value not in known:
@@ -41,10 +46,14 @@ def require_range(name: str, value: float, low: float, high: float = float("inf"
         raise UsageError(f"{name} must be {allowed}, not {value}.")
 
 
-def missing_extra(what: str, extra: str) -> WordsightError:
-    return WordsightError(
-        f"{what} is not installed. It comes with the '{extra}' extra: "
-        f'in the wordsight folder, run pip install ".[{extra}]".'
+def missing_extra(what: str, extra: str) -> MissingPackageError:
+    """pip takes an installed distribution's extras from its own records, so the command works from any folder."""
+    from importlib.metadata import distributions
+
+    name = "wordsight" if any(distributions(name="wordsight")) else "wordsight-slim"
+    wanted = name if (name, extra) == ("wordsight", "full") else f"{name}[{extra}]"
+    return MissingPackageError(
+        f'This needs {what}, which is not installed. Run: {sys.executable} -m pip install "{wanted}"'
     )
 
 

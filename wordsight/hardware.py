@@ -1,15 +1,26 @@
 """Where models run."""
 
+import importlib.util
 import os
+import platform
+import sys
 import threading
 from contextlib import ExitStack
 from functools import cached_property
+from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from wordsight.errors import UsageError
 
 if TYPE_CHECKING:
     import torch
+
+# NVIDIA, AMD, WSL, and NVIDIA on Windows.
+_GPU_DRIVERS = (
+    *map(Path, ("/dev/nvidiactl", "/dev/kfd", "/dev/dxg")),
+    Path(os.environ.get("SYSTEMROOT", "/"), "System32", "nvcuda.dll"),
+)
 
 
 def best_device() -> "torch.device":
@@ -24,6 +35,24 @@ def best_device() -> "torch.device":
     if torch.cuda.is_available():
         return torch.device("cuda")
     return torch.device("mps" if torch.backends.mps.is_available() else "cpu")
+
+
+def has_gpu() -> bool:
+    """Whether PyTorch would use one. It takes seconds to import, so it is asked only where a driver is installed."""
+    chosen, is_apple_silicon = (
+        os.environ.get("WORDSIGHT_DEVICE"),
+        (sys.platform, platform.machine()) == ("darwin", "arm64"),
+    )
+    may_have = chosen or is_apple_silicon or "torch" in sys.modules or any(path.exists() for path in _GPU_DRIVERS)
+    return bool(chosen != "cpu" and may_have and importlib.util.find_spec("torch")) and best_device().type != "cpu"
+
+
+def onnx_runtime() -> ModuleType:
+    """With its telemetry off."""
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    runtime = importlib.import_module("onnxruntime")
+    runtime.disable_telemetry_events()
+    return runtime
 
 
 def cpu_threads() -> int:

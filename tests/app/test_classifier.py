@@ -9,8 +9,8 @@ import safetensors.numpy
 from tests.support.shapes import moving_square
 from tests.support.synthetic import CLASSES, Guesser, NoisyEye, Reader, accuracy, examples, picture, queries
 from wordsight import Agent, UsageError, WordsightError
-from wordsight.tasks.classify.calibration import calibration_error
 from wordsight.tasks.classify.fit import MAX_QUERIES
+from wordsight.tasks.classify.report import calibration_error
 
 INVENTED = dict(zip(CLASSES, ("dax", "blicket", "wug", "toma", "fep"), strict=True))
 

@@ -12,7 +12,7 @@ from wordsight import Agent, WordsightError
 from wordsight.bundled import efficientnet_weights
 from wordsight.eyes.colours import colour_shares
 from wordsight.eyes.models.clip import ClipEye
-from wordsight.eyes.models.efficientnet import EfficientNet
+from wordsight.eyes.models.efficientnet_torch import EfficientNet
 from wordsight.media.pictures import read_picture
 from wordsight.training.codebooks import embed_codebook
 

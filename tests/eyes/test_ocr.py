@@ -31,6 +31,6 @@ def test_a_clips_lines_are_given_once_and_in_order(reader):
 
 
 def test_text_joins_the_features_only_when_asked_for(agent):
-    assert agent._models.extractor.extract([sign("EXIT")])[0].text == ()
+    assert agent._models.sight.features([sign("EXIT")])[0].text == ()
     for _ in ("read", "from the cache"):
-        assert Agent(ocr=True)._models.extractor.extract_cached([sign("EXIT")])[0].text == ("EXIT",)
+        assert Agent(ocr=True)._models.sight.features([sign("EXIT")], cached=True)[0].text == ("EXIT",)

@@ -9,8 +9,8 @@ from wordsight.eyes.things import ThingFinder
 
 
 def things_in(agent, picture):
-    extractor = agent._models.extractor
-    scene = extractor.scene(picture, extractor.extract([picture])[0])
+    sight = agent._models.sight
+    scene = sight.scene(picture, sight.features([picture])[0])
     return {thing.name: thing for thing in scene.things if thing.chance >= 0.5}
 
 

@@ -149,7 +149,7 @@ def test_every_task_runs(user, llm, name, photo, classes, digits):
     assert result.exact == (llm.exact and name != "hf chat")  # with random weights, the labels hold no probability
     assert result.usage.calls > 0
     (names,) = {tuple(call.args[1]) for call in score.call_args_list if result.prompt in call.args[0]}
-    if user._models.trusted and not llm.exact:  # an exact engine's scores are calibrated first
+    if user._models.standing.trusted and not llm.exact:  # an exact engine's scores are calibrated first
         assert result.label == names[llm.score([result.prompt], names).argmax()]
     assert user.caption(query, samples=1, max_examples=2).text
     assert user.ask(query, "Is it an animal?", choices=["yes", "no"]).text in ("yes", "no")

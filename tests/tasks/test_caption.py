@@ -20,8 +20,8 @@ def test_a_caption_names_what_is_there(agent, photo):
 
 @pytest.fixture(scope="module")
 def lion_judge(agent, photo):
-    extractor, lion = agent._models.extractor, photo("lion.jpg")
-    return Captioner(agent._models, None, CaptionOptions()).judge(extractor.scene(lion, extractor.extract([lion])[0]))
+    sight, lion = agent._models.sight, photo("lion.jpg")
+    return Captioner(agent._models, None, CaptionOptions()).judge(sight.scene(lion, sight.features([lion])[0]))
 
 
 @pytest.mark.parametrize(

@@ -37,14 +37,14 @@ class Checkup(Agent):
 
     def _eye(self) -> Iterator[Finding]:
         words = ", ".join(self.words(sample_photo("cat"), 3))
-        yield Finding("eye", self._settings.eye, f"{self._settings.eye}, which sees a cat as: {words}")
+        yield Finding("eye", self._session.settings.eye, f"{self._session.settings.eye}, which sees a cat as: {words}")
         first = CASE_SETS[0]
         photo, truth = first.queries[0]
         yield _judged("match", self.classify(sample_photo(photo), first.photos(), method="match").label, truth)
 
     def _llm(self) -> Iterator[Finding]:
         models, started = self._models, time.monotonic()
-        yield Finding("llm", models.llm_name, " ".join(filter(None, (models.llm_name, self._settings.model))))
+        yield Finding("llm", models.llm_name, " ".join(filter(None, (models.llm_name, self._session.settings.model))))
         try:
             llm, prefix = models.llm, self._long_prefix()
             llm.score([f"{prefix}soft ->"], ["cat", "dog"])  # a list of models, or a key's presence, proves nothing
@@ -80,7 +80,7 @@ class Checkup(Agent):
         counts = f"{trial.with_llm} of {trial.cases} cases are right with it, and {trial.without_llm} without"
         yield Finding("helps", trial.verdict == "helps", f"{_VERDICTS[trial.verdict]}: {counts}")
         models.standing = standing_of(models.llm, trial)
-        yield Finding("trust", "trusted" if models.trusted else "damped", _explained(models.standing, trial))
+        yield Finding("trust", "trusted" if models.standing.trusted else "damped", _explained(models.standing, trial))
         if not is_bundled:
             remember(models.llm, trial)
             yield Finding("remembered", True, "yes, until this LLM is checked again")

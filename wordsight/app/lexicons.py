@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from wordsight.eyes.meaning.lexicon import FUNCTION_WORDS, keep_seen
 from wordsight.eyes.models.catalog import load_eye
-from wordsight.eyes.sight import FeatureExtractor
+from wordsight.eyes.sight import Sight
 from wordsight.media.sources import Media
 from wordsight.tasks.models import Models
 
@@ -22,9 +22,9 @@ def with_phrases(models: Models, words: Sequence[str]) -> list[str]:
 
 
 def seen_in(pictures: Sequence[Media], words: Sequence[str], eye_name: str, min_pictures: int) -> list[str]:
-    extractor = FeatureExtractor(load_eye(eye_name, words))
+    sight = Sight(load_eye(eye_name, words))
     return keep_seen(
-        extractor.eye.lexicon,
-        (extractor.eye.score(seen.frames).mean(0) for seen in extractor.extract_cached(pictures)),
+        sight.eye.lexicon,
+        (sight.eye.score(seen.frames).mean(0) for seen in sight.features(pictures, cached=True)),
         min_pictures,
     )

@@ -44,7 +44,7 @@ def try_llm(models: Models) -> tuple[Trial, list[list[str]]]:
     for cases in CASE_SETS:
         shown = load_examples(cases.photos(), LABELLED) if cases.examples else []
         examples = with_examples(models, shown, sorted(label for _, label in cases.queries))
-        queries = models.extractor.extract([sample_photo(photo) for photo, _ in cases.queries])
+        queries = models.sight.features([sample_photo(photo) for photo, _ in cases.queries])
         with serial_blas, warnings.catch_warnings(action="ignore"):  # of labels that can't be read, which is the test
             alone = FewShotClassifier(models, examples, ClassifyOptions("match")).matcher.log_probabilities(queries)
             task = FewShotClassifier(models, examples, ClassifyOptions())

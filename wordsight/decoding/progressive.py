@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from wordsight.decoding.prompter import Prompter
 from wordsight.errors import UsageError, require_choice, require_range
 from wordsight.llm.meter import Usage, tallied
 from wordsight.llm.protocol import FillRequest, Pick, Slot
-from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.spelling import SPELLINGS, Spelling
+
+if TYPE_CHECKING:
+    from wordsight.tokenizers.base import Tokenizer
 
 Decoding = Literal["auto", "par", "pnar", "chained"]
 DECODINGS = get_args(Decoding)
@@ -83,7 +85,7 @@ class ProgressiveWriter:
     def __init__(
         self,
         prompter: Prompter,
-        tokenizer: Tokenizer,
+        tokenizer: "Tokenizer",
         settings: DecodingOptions,
         examples: np.ndarray,
         labels: Sequence[str] = (),
@@ -153,7 +155,7 @@ class ProgressiveWriter:
         return render(token_budget.fit(render, range(len(self._examples)), at_least=1))
 
 
-def every_code(tokenizer: Tokenizer) -> np.ndarray:
+def every_code(tokenizer: "Tokenizer") -> np.ndarray:
     if tokenizer.codebook_size > _MOST_WORDS:
         raise UsageError(
             f"any_word needs a codebook of at most {_MOST_WORDS} words, and this one has {tokenizer.codebook_size}."

@@ -3,14 +3,15 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 from wordsight.decoding.trust import Standing, remembered, standing_of
-from wordsight.errors import UsageError
+from wordsight.errors import UsageError, WordsightError
 from wordsight.hardware import serial_blas
 from wordsight.llm.meter import Meter
-from wordsight.llm.options import LLMOptions, open_engine
-from wordsight.llm.parallel import in_parallel
+from wordsight.llm.options import LLMOptions, engine_module, open_engine
+from wordsight.llm.parallel import first_alone, in_parallel
 from wordsight.llm.protocol import Engine, FullEngine
 from wordsight.prompting.prompts import Templates, TokenBudget
 
@@ -29,6 +30,7 @@ class Prompter:
         self._engine: FullEngine | None = None
         self._standing: Standing | None = None
         self._opening = threading.Lock()
+        self._loading: threading.Thread | None = None
 
     @property
     def llm(self) -> FullEngine:
@@ -51,14 +53,20 @@ class Prompter:
         """The bundled LLM stays small, whatever is set."""
         self._standing = standing
 
-    @property
-    def trusted(self) -> bool:
-        return self.standing.trusted
+    def start_llm(self) -> None:
+        """Called before the eye's work. A local model loads meanwhile, and a wrong address is reported at once."""
 
-    def reach_server(self) -> None:
-        """Called before the eye's work, so that a wrong address is reported at once."""
-        if self.llm_name.startswith(("http://", "https://")):
+        def load() -> None:
+            with suppress(WordsightError):  # it is raised again when the LLM is needed
+                _ = self.llm
+
+        if self._engine or self._own_llm is not None:
+            return
+        if (kind := engine_module(self.llm_name)) == "server":
             _ = self.llm
+        elif kind == "embedded.engine" and not self._opening.locked():
+            self._loading = threading.Thread(target=load, daemon=True)
+            self._loading.start()
 
     def render(self, template: str, **values: object) -> str:
         return self.templates.render(template, chat=self.llm.chat, **values)
@@ -67,12 +75,16 @@ class Prompter:
         return TokenBudget(self.llm.count, self.llm.context - reply_tokens)
 
     def each(self, answer: Callable[[T], R], queries: Sequence[T]) -> list[R]:
-        """The first query goes alone, to put the shared prefix into the cache. A server gets the rest together."""
+        """An answer for each query, in order. A server gets several at once."""
+        answers: list[R] = []
         with serial_blas:
-            first = [answer(query) for query in queries[:1]]
-            return first + in_parallel(answer, queries[1:], self._engine.parallel if self._engine else 1)
+            for batch in first_alone(queries):
+                answers += in_parallel(answer, batch, self._engine.parallel if self._engine else 1)
+        return answers
 
     def close(self) -> None:
+        if self._loading:
+            self._loading.join()
         if self._engine:
             self._engine.close()
         self._engine = self._standing = None

@@ -21,6 +21,7 @@ from wordsight.evaluation.picture_metrics import psnr
 from wordsight.evaluation.sheets import sheet_of, thumbnails
 from wordsight.media.clips import Frames
 from wordsight.media.examples import distinct_media
+from wordsight.media.pictures import resized
 from wordsight.media.sampling import sample_frames
 from wordsight.media.tables import read_table
 from wordsight.settings import Settings, parse_settings
@@ -30,7 +31,6 @@ from wordsight.tasks.complexity.scorer import Scorer
 from wordsight.tasks.models import Models
 from wordsight.tokenizers.cat.budgets import WHOLE_JPEG, acceptable_levels, fit_thresholds, jpeg_score, levels_for
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import resized
 from wordsight.tokenizers.seamless import SeamlessTokenizer
 
 _BUILT_IN = Path(__file__).with_name("scored_captions.tsv")

@@ -7,12 +7,15 @@ from PIL import Image
 from pydantic import Field, PositiveInt
 
 from wordsight.evaluation.base import Evaluation, ProgressiveSettings, Record, Report, measured_means
+from wordsight.evaluation.baselines import drawn_by_vote, independent_positions
 from wordsight.evaluation.judge import judge_pictures
 from wordsight.evaluation.picture_metrics import psnr
 from wordsight.media.examples import LABELLED, by_text, load_examples
-from wordsight.tasks.draw.drawer import DRAWING_EXAMPLES, DRAWING_TEMPERATURE, Drawer
+from wordsight.tasks.draw.drawer import Drawer
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
+from wordsight.tasks.picture_options import DRAWING_EXAMPLES, DRAWING_TEMPERATURE
+from wordsight.tasks.small_llm import for_llm
 from wordsight.tokenizers.catalog import load_tokenizer
 from wordsight.tokenizers.pixels import to_pictures
 
@@ -48,15 +51,15 @@ class Drawings(Evaluation):
         settings, random = self.settings, self.random(index)
         label = self._labels[index // settings.each]
         shown = settings.shots * (len(self._labels) if settings.all_labels else 1)
-        drawer = Drawer(
+        drawer = for_llm(self.models, Drawer)(
             self.models, self._encoded, self._examples, label, settings.decoding_options(), shown, settings.all_labels
         )
         *_, drawing = drawer.stages(int(random.integers(2**31)))
         own = drawer.own_examples
         codes = {
             "llm": drawing.codes.values[0, 0],
-            "vote": drawer.without_llm(random),
-            "independent positions": own[random.integers(len(own), size=own.shape[1]), np.arange(own.shape[1])],
+            "vote": drawn_by_vote(drawer, settings.decoding_options(), random),
+            "independent positions": independent_positions(own, random),
             "an example's round trip": own[random.integers(len(own))],
         }
         originals = self._decode(own)

@@ -15,13 +15,13 @@ from wordsight.eyes.features import Features
 from wordsight.media.examples import LABELLED, Example, by_text, load_examples
 from wordsight.media.sources import Media
 from wordsight.media.tables import read_table
-from wordsight.tasks.classify.calibration import calibration_error
 from wordsight.tasks.classify.fewshot import FewShotClassifier
 from wordsight.tasks.classify.fit import fit
 from wordsight.tasks.classify.fusion import LlmScores
 from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.labels import with_examples
 from wordsight.tasks.classify.options import METHODS, ClassifyOptions
+from wordsight.tasks.classify.report import calibration_error
 from wordsight.tasks.models import Models
 
 _OTHER = "other"
@@ -83,7 +83,7 @@ class FewShot(Evaluation):
         labels, names, examples, queries = self.episode(index)
         labelled = with_examples(self.models, examples, [*names, *[_OTHER] * settings.strays])
         truth = np.array([labelled.labels.index(name) for _, name in queries])
-        scores = self._predict(labelled, self.models.extractor.extract_cached([media for media, _ in queries]))
+        scores = self._predict(labelled, self.models.sight.features([media for media, _ in queries], cached=True))
         right = {method: rows.argmax(1) == truth for method, rows in scores.items()}
         is_stray = np.array([settings.strays and name == _OTHER for _, name in queries])
         record = {
@@ -143,7 +143,7 @@ class FewShot(Evaluation):
             if uses_llm:
                 translations = dict(task.translations)
             asked = [bool(fusion.weight) and fusion.needs_llm(row, options.always_ask) for row in matched]
-            if any(asked) and (not replies or self.models.trusted):  # a small LLM gets one prompt for both methods
+            if any(asked) and not (replies and task.voter().has_one_prompt):
                 replies = task.consult(queries, matched, [settings.budget] * len(queries))
             scores[method] = np.array(
                 [fusion.combine(matched[i], replies[i] if a else None) for i, a in enumerate(asked)]

@@ -16,14 +16,16 @@ from wordsight.evaluation.base import (
     measured_mean,
     require_apart,
 )
-from wordsight.evaluation.objects import AbsentObjects, answers_to
+from wordsight.evaluation.objects import AbsentObjects, Answering
 from wordsight.evaluation.text_metrics import bleu, cider, rouge_l, same_answer
+from wordsight.eyes.words import Words
 from wordsight.media.examples import ANSWERED, CAPTIONED, Example, by_picture, load_examples
-from wordsight.tasks.ask.answerer import Answerer, AskOptions
 from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
 from wordsight.tasks.complexity.scorer import WORD_BUDGETS, Scorer
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import UNKNOWN
+from wordsight.tasks.small_llm import for_llm
+from wordsight.tasks.small_llm.caption import best_supported
 
 
 class LanguageSettings(LimitedSettings):
@@ -56,22 +58,23 @@ class Captions(Evaluation):
         self.items = len(self._pictures)
         self._scorer = Scorer(models)
         self._captioners = {
-            budget: Captioner(models, examples, CaptionOptions(budget, samples=settings.samples, seed=settings.seed))
+            budget: for_llm(models, Captioner)(
+                models, examples, CaptionOptions(budget, samples=settings.samples, seed=settings.seed)
+            )
             for budget in (WORD_BUDGETS if settings.auto_budget else [settings.budget])
         }
         self._objects = AbsentObjects(Path(settings.objects)) if settings.objects else None
 
     def measure(self, index: int) -> Record:
-        references, extractor = self._pictures[index], self.models.extractor
-        media = references[0].media
-        (features,) = extractor.extract_cached([media])
-        budget = self._scorer.word_budget(features) if self.settings.auto_budget else self.settings.budget
-        captioner, scene = self._captioners[budget], extractor.scene(media, features)
+        references, media = self._pictures[index], self._pictures[index][0].media
+        (scene,) = self.models.sight.scenes([media])
+        budget = self._scorer.word_budget(scene.features) if self.settings.auto_budget else self.settings.budget
+        captioner = self._captioners[budget]
         answer, judge = captioner.answer(scene), captioner.judge(scene)
         captions = {
             "llm": answer.text,
-            "nearest caption": captioner.nearest_caption(judge),
-            "best example caption": judge.best_supported([], captioner.example_captions(judge)),
+            "nearest caption": judge.nearest_caption(),
+            "best example caption": best_supported([], judge),
             "llm without the picture": self._blind_caption,
         }
         record = {
@@ -100,7 +103,11 @@ class Captions(Evaluation):
 
     @cached_property
     def _blind_caption(self) -> str:
-        return next(iter(self._captioners.values())).blind_caption()
+        """The same prompt without the picture, which then can't choose the examples either."""
+        captioner = next(iter(self._captioners.values()))
+        chosen = self.sample(captioner.index.captions, captioner.options.max_examples)
+        prompt = captioner.prompt([(Words(()), captions[0]) for captions in chosen], Words(()), "")
+        return self.models.llm.generate(prompt, captioner.reply_tokens)
 
 
 class Questions(Evaluation):
@@ -113,13 +120,13 @@ class Questions(Evaluation):
         tests, examples = _load(settings, ANSWERED)
         self._questions = self.sample(tests, settings.limit)
         self.items = len(self._questions)
-        self._answerer = Answerer(models, examples, AskOptions())
+        self._answerer = Answering(models, examples)
         # With no examples to count, the baseline is given the test set's own most common answer.
         self._most_common = Counter(example.text for example in examples or tests).most_common(1)[0][0]
 
     def measure(self, index: int) -> Record:
         test = self._questions[index]
-        query, answers = answers_to(self.models, self._answerer, test.media, test.question)
+        query, answers = self._answerer.answers(test.media, test.question)
         # The baseline never declines, so this is the like-for-like figure.
         answers["llm, guessing for unknown"] = answers[
             "llm without the picture" if answers["llm"] == UNKNOWN else "llm"

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,15 @@ from wordsight.errors import WordsightError
 from wordsight.evaluation.base import Evaluation, LimitedSettings, Record, Report, measured_mean
 from wordsight.eyes.description import plural, with_article
 from wordsight.eyes.meaning.taxonomy import taxonomy
-from wordsight.eyes.meaning.terms import NUMBERS, phrases
+from wordsight.eyes.meaning.terms import number_in, phrases
+from wordsight.media.examples import Example
 from wordsight.media.sources import Media
 from wordsight.prompting.phrases import words_in
 from wordsight.tasks.ask.answerer import Answerer, AskOptions, Query
+from wordsight.tasks.ask.questions import named_region
 from wordsight.tasks.models import Models
+from wordsight.tasks.small_llm import for_llm
+from wordsight.tasks.small_llm.ask import WeighingAnswerer
 from wordsight.training.boxes import BoxedPicture, read_boxes
 
 _WORDINGS = (
@@ -50,14 +55,21 @@ _OTHER_NAMES = {
 _MANY = 3  # counts from here on are all "more"
 
 
-def answers_to(models: Models, answerer: Answerer, media: Media, question: str) -> tuple[Query, dict[str, str]]:
-    """With the LLM, without it, and without the picture."""
-    query = answerer.query(media, models.extractor.extract_cached([media])[0], question)
-    return query, {
-        "llm": answerer.answer(query).text,
-        "no llm": answerer.fused(query)[0],
-        "llm without the picture": answerer.blind_answer(question),
-    }
+class Answering:
+    """Answers with the LLM, without it, and without the picture."""
+
+    def __init__(self, models: Models, examples: Sequence[Example] | None = None) -> None:
+        self._sight, self._llm = models.sight, for_llm(models, Answerer)(models, examples, AskOptions())
+        self._no_llm = WeighingAnswerer(models, examples, AskOptions(llm_weight=0))
+        self._blind = cache(lambda question: self._llm.answer(self._llm.query(None, question)).text)
+
+    def answers(self, media: Media, question: str) -> tuple[Query, dict[str, str]]:
+        query = self._llm.query(self._sight.scenes([media], named_region(question))[0], question)
+        return query, {
+            "llm": self._llm.answer(query).text,
+            "no llm": self._no_llm.decide(query, "")[0],
+            "llm without the picture": self._blind(question),
+        }
 
 
 class PresenceSettings(LimitedSettings):
@@ -88,13 +100,13 @@ class Presence(Evaluation):
         self._cases = [case for pair in self.sample(pairs, None) for case in pair][: settings.limit]
         if not self._cases:
             raise WordsightError(f"{settings.data}: no picture has one such thing and lacks another.")
-        self.items, self._answerer = len(self._cases), Answerer(models, None, AskOptions())
+        self.items, self._answerer = len(self._cases), Answering(models)
 
     def measure(self, index: int) -> Record:
         (picture, name, answer), random = self._cases[index], self.random(index)
         said = str(random.choice([name, _OTHER_NAMES.get(name, name)]))
         question = str(random.choice(_WORDINGS)).format(one=with_article(said), many=plural(said))
-        answers = answers_to(self.models, self._answerer, picture.media, question)[1]
+        answers = self._answerer.answers(picture.media, question)[1]
         return {"input": str(picture.media), "question": question, "answer": answer, "answers": answers}
 
     def report(self, records: Sequence[Record]) -> Report:
@@ -124,11 +136,11 @@ class Counts(Evaluation):
         if settings.thing not in groups:
             raise WordsightError(f"{settings.data} has no label {settings.thing!r}.")
         self._pictures: list[BoxedPicture] = self.sample(pictures, settings.limit)
-        self.items, self._answerer = len(self._pictures), Answerer(models, None, AskOptions())
+        self.items, self._answerer = len(self._pictures), Answering(models)
 
     def measure(self, index: int) -> Record:
         picture, thing = self._pictures[index], self.settings.thing
-        answers = answers_to(self.models, self._answerer, picture.media, f"How many {plural(thing)} are there?")[1]
+        answers = self._answerer.answers(picture.media, f"How many {plural(thing)} are there?")[1]
         return {"input": str(picture.media), "count": picture.labels.count(thing), "answers": answers}
 
     def report(self, records: Sequence[Record]) -> Report:
@@ -139,8 +151,7 @@ class Counts(Evaluation):
 
 
 def _count_in(answer: str) -> int:
-    numbers = {name: number for number, name in enumerate(NUMBERS)} | {"no": 0, "none": 0}
-    found = (int(word) if word.isdecimal() else numbers.get(word) for word in words_in(answer))
+    found = (0 if word == "no" else number_in(word) for word in words_in(answer))
     return next((min(number, _MANY) for number in found if number is not None), -1)
 
 

@@ -25,11 +25,11 @@ from wordsight.evaluation.shortcuts import by_components, by_cosines
 from wordsight.eyes.words import ranked_words
 from wordsight.media.clips import Frames
 from wordsight.media.examples import distinct_media
+from wordsight.media.pictures import resized
 from wordsight.media.sources import Media
 from wordsight.progress import tracked
 from wordsight.tasks.models import Models
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import resized
 from wordsight.tokenizers.spae.scalable import ScalablePyramid
 from wordsight.tokenizers.sweet.base import BaseSweet
 
@@ -92,7 +92,7 @@ class Reconstruction(Evaluation):
         if isinstance(tokenizer, ScalablePyramid):  # rows of one length, whatever the picture's size
             record["codes"] = np.unique(codes.values)[:, None].tolist()
         if semantic := tokenizer.semantic_tokens:
-            eye, (features,) = self.models.eye, self.models.extractor.extract_cached([self._files[index]])
+            eye, (features,) = self.models.eye, self.models.sight.features([self._files[index]], cached=True)
             record |= {
                 "words": [word.replace("_", " ") for word in codes.words[:semantic]],
                 "eye's words": ranked_words(eye.lexicon, eye.score(features.frames), _EYE_TOP),

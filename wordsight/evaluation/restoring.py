@@ -18,18 +18,20 @@ from wordsight.evaluation.base import (
     measured_means,
     require_apart,
 )
+from wordsight.evaluation.baselines import independent_positions
 from wordsight.evaluation.picture_metrics import psnr
 from wordsight.evaluation.sheets import sheet_of, thumbnails
 from wordsight.media.damage import NOISE, apply_damage, corrupt
 from wordsight.media.examples import Example, distinct_media
-from wordsight.media.pictures import read_picture
+from wordsight.media.pictures import read_picture, resized
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
 from wordsight.tasks.pairs.decoder import Pairs
 from wordsight.tasks.restore.repairs import Repair, Window
 from wordsight.tasks.restore.restorer import Restorer
+from wordsight.tasks.small_llm.pairs import VotingPairDecoder
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import resized, to_tensor
+from wordsight.tokenizers.pixels import to_tensor
 
 _ORACLE_SHARES = np.linspace(0.23, 0.5, 10)  # V2L's, least corrupted first
 
@@ -91,12 +93,12 @@ class Restorations(Evaluation):
 
         seed = int(random.integers(2**31))
         *_, restored = self._restorer.stages(repair, seed)
-        decoders = self._restorer.decoders(repair, seed)
+        decoders = [VotingPairDecoder(self.models, w.pairs, settings.decoding_options(), seed) for w in repair.windows]
         pictures = {
             "damaged": damaged,
             "round trip": tokenizer.decode(tokenizer.encode(damaged)),
             **_filtered(damaged, mask, settings),
-            "independent positions": repair.image([decoder.independent(random) for decoder in decoders]),
+            "independent positions": repair.image([independent_positions(d.pairs.after, random) for d in decoders]),
             "draft": repair.draft,
             "vote": repair.image([decoder.vote() for decoder in decoders]),
             "llm": restored.image,

@@ -14,11 +14,11 @@ from wordsight.evaluation.paper_metrics import OF_SETS, MetricSettings, PaperMet
 from wordsight.media.clips import Frames
 from wordsight.media.examples import LABELLED, load_examples
 from wordsight.media.output import contact_sheet
+from wordsight.media.pictures import resized
 from wordsight.priors.catalog import load_generator
 from wordsight.priors.clips import ClipGenerator
 from wordsight.progress import tracked
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.pixels import resized
 
 
 class SampleSettings(MetricSettings):

@@ -7,7 +7,8 @@ import torch
 import torch.nn.functional as F
 from PIL import Image
 
-from wordsight.tokenizers.base import Tokenizer, in_groups
+from wordsight.batching import in_groups
+from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.layers.blocks import cosine_filters
 from wordsight.tokenizers.layers.quantizers import nearest
 from wordsight.tokenizers.sweet.base import BaseSweet

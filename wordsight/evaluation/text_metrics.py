@@ -6,14 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wordsight.eyes.meaning.terms import NUMBERS
 from wordsight.prompting.phrases import Phrase, phrases_in, words_in
 
 References = Sequence[Sequence[str]]
 _LENGTHS = (1, 2, 3, 4)
-_NUMBERS = {
-    name: str(n)
-    for n, name in enumerate(["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"])
-}
+_DIGITS = {name: str(number) for number, name in enumerate(NUMBERS)}
 
 
 def cider(captions: Sequence[str], references: References) -> np.ndarray:
@@ -81,7 +79,7 @@ def same_answer(given: str, wanted: str) -> bool:
 
     def normal(answer: str) -> set[tuple[str, ...]]:
         return {
-            tuple(_NUMBERS.get(w, w) for w in words_in(part) if w not in ("a", "an", "the"))
+            tuple(_DIGITS.get(w, w) for w in words_in(part) if w not in ("a", "an", "the"))
             for part in answer.split(",")
         }
 

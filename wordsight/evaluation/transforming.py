@@ -13,13 +13,14 @@ from wordsight.evaluation.picture_metrics import psnr
 from wordsight.evaluation.restoring import PairSettings, paired_report
 from wordsight.evaluation.sheets import thumbnails
 from wordsight.media.examples import Example, distinct_media, load_pairs
-from wordsight.media.pictures import read_picture
+from wordsight.media.pictures import read_picture, resized
 from wordsight.media.sources import Media
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
+from wordsight.tasks.pairs.decoder import most_common
+from wordsight.tasks.small_llm.pairs import VotingPairDecoder
 from wordsight.tasks.transform import Transformer
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import resized
 
 CHANGES: dict[str, Callable[[Image.Image], Image.Image]] = {
     "mirror": ImageOps.mirror,
@@ -55,10 +56,10 @@ class Transformations(Evaluation):
         before, wanted = map(read_picture, self._tests[index])
         change, seed = self._transformer.prepare(before), int(self.random(index).integers(2**31))
         *_, result = self._transformer.stages(change, seed)
-        decoder = self._transformer.decoder(change, seed)
+        decoder = VotingPairDecoder(self.models, change.pairs, self.settings.decoding_options(), seed, ask_all=True)
         pictures = {
             "unchanged": before,
-            "the pairs' majority": change.image(decoder.majority()),
+            "the pairs' majority": change.image(most_common(decoder.pairs.after)),
             "draft": change.draft,
             "vote": change.image(decoder.vote()),
             "llm": result.image,

@@ -1,8 +1,6 @@
 """Everyday names for the colours in part of a picture."""
 
 import numpy as np
-import torch
-import torch.nn.functional as F
 from PIL import Image
 
 from wordsight.fitted import EYE, constants
@@ -20,13 +18,19 @@ def colour_shares(picture: Image.Image) -> dict[str, float]:
 
 
 def ranked_colours(picture: Image.Image, masks: np.ndarray) -> list[dict[str, float]]:
-    """For each of the (masks, rows, columns) weights. People name a red bus for its paint, however much is gray."""
-    weights = F.interpolate(torch.from_numpy(masks)[None], (_SIDE, _SIDE), mode="bilinear")[0].flatten(1).numpy()
+    """Shares under each of the (masks, rows, columns). Vivid colours weigh more: a red bus is mostly gray pixels."""
+    weights = (_stretching(masks.shape[1]) @ masks @ _stretching(masks.shape[2]).T).reshape(len(masks), -1)
     fitted, pixels = constants(EYE, "colours"), np.eye(len(COLOURS))[_colour_names(picture).ravel()]
     # What fills the whole picture is likely to be background.
     shares = weights @ pixels * [fitted[name] for name in COLOURS] / (pixels.mean(0) + FLOOR) ** fitted["contrast"]
     shares /= shares.sum(1, keepdims=True).clip(1e-12)
     return [{COLOURS[index]: float(row[index]) for index in np.argsort(-row, kind="stable")} for row in shares]
+
+
+def _stretching(cells: int) -> np.ndarray:
+    """The (_SIDE, cells) matrix of linear interpolation."""
+    places = ((np.arange(_SIDE) + 0.5) * cells / _SIDE - 0.5).clip(0, cells - 1)
+    return (1 - np.abs(places[:, None] - np.arange(cells))).clip(0)
 
 
 def _colour_names(picture: Image.Image) -> np.ndarray:

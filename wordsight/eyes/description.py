@@ -9,7 +9,7 @@ import numpy as np
 
 from wordsight.eyes.meaning.taxonomy import taxonomy
 from wordsight.eyes.meaning.terms import is_framing, stem
-from wordsight.eyes.models.wordhead import SIGHTED
+from wordsight.eyes.models.heads import SIGHTED
 from wordsight.eyes.scene import LIKELY, Scene
 from wordsight.eyes.things import Thing
 from wordsight.eyes.words import Words

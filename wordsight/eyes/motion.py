@@ -5,20 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import torch
-import torch.nn.functional as F
 
-from wordsight.errors import WordsightError
-from wordsight.eyes.models.base import centred, unit
-from wordsight.media.sampling import sample_windows
-from wordsight.media.sources import Media
-from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import to_tensor
-from wordsight.tokenizers.sweet.base import BaseSweet
+from wordsight.eyes.models.base import centred, pooled, unit
 
 PLACES = ("top left", "top", "top right", "left", "middle", "right", "bottom left", "bottom", "bottom right")
 EMBEDDING_SIDE = 8
-_WINDOWS = 6
 _USUAL = np.outer([1, 2.5, 1], [1, 2.5, 1]).ravel()  # subjects are central, so movement elsewhere tells more
 _NOTABLE = 0.5  # a place is named if it moves this much, beside the place that moves most
 _UNKNOWN = 0.01  # stands in for the score of a word that the eye lacks
@@ -41,8 +32,7 @@ class Motion:
 
     def embedding(self) -> np.ndarray:
         """A unit vector of where things move; zero if nothing does."""
-        pooled = F.adaptive_avg_pool2d(torch.from_numpy(self.movement), EMBEDDING_SIDE).mean(0).numpy()
-        return unit(centred(np.sqrt(pooled).ravel()))
+        return unit(centred(np.sqrt(pooled(self.movement, EMBEDDING_SIDE).mean(0)).ravel()))
 
     def moves(self, fits: Mapping[str, float]) -> list[Move]:
         """A word for each place that moves, most notable first. The eye's `fits` choose among a place's words."""
@@ -58,28 +48,3 @@ class Motion:
             time = (words == best).any(1).argmax() / max(1, len(words) - 1)
             moves.append(Move(best, PLACES[place], fits.get(best, 0), time))
         return moves
-
-
-class MotionReader:
-    def __init__(self, name: str) -> None:
-        if not isinstance(tokenizer := load_tokenizer(name), BaseSweet):
-            raise WordsightError(f"{name} holds a '{tokenizer.kind}' model, not a 'sweet' one.")
-        self._tokenizer = tokenizer
-        self.identity = f"{tokenizer.identity}/{_WINDOWS}"
-        self._books = tokenizer.books()
-        self._words = np.array(tokenizer.vocabulary, object)
-        still = self._encode(torch.zeros(1, tokenizer.window, 3, tokenizer.side, tokenizer.side))[0, 0, 0]
-        vectors = torch.cat(self._books).cpu().numpy()
-        self._movements = np.linalg.norm(vectors - vectors[still], axis=1)
-
-    def codes(self, media: Media) -> np.ndarray:
-        windows = sample_windows(media, _WINDOWS, self._tokenizer.window, self._tokenizer.side)
-        return self._encode(torch.stack([to_tensor(frames) for frames in windows]))
-
-    def motion(self, codes: np.ndarray) -> Motion:
-        return Motion(self._words[codes], self._movements[codes])
-
-    def _encode(self, pixels: torch.Tensor) -> np.ndarray:
-        tokenizer = self._tokenizer
-        codes = tokenizer.motion(tokenizer.residuals(pixels.to(tokenizer.device)), self._books[1]).codes
-        return codes.view(-1, tokenizer.grid, tokenizer.grid).cpu().numpy().astype(np.int32)

@@ -1,6 +1,6 @@
 """The text in a picture or a clip, read by RapidOCR."""
 
-import os
+from collections.abc import Sequence
 from importlib.metadata import version
 
 import numpy as np
@@ -8,9 +8,7 @@ from PIL import Image
 
 from wordsight.bundled import package_file
 from wordsight.errors import import_extra
-from wordsight.hardware import cpu_threads
-from wordsight.media.sampling import sample_frames
-from wordsight.media.sources import Media
+from wordsight.hardware import cpu_threads, onnx_runtime
 
 _MODELS = {
     "Det": "PP-OCRv6_det_small.onnx",
@@ -19,28 +17,26 @@ _MODELS = {
 }
 _FRAMES = 4  # of a clip
 _LONGEST_SIDE = 2000
+SIDE = _LONGEST_SIDE // 2  # a picture is decoded at least this large
 _WIDEST = 4  # RapidOCR scales by the short side, so a thin strip would become huge
 
 
 class TextReader:
     def __init__(self) -> None:
-        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-        runtime = import_extra("onnxruntime", "ocr")
-        runtime.disable_telemetry_events()
         # RapidOCR downloads any model whose file it is not given.
         paths = {f"{part}.model_path": package_file("rapidocr", f"models/{n}", "ocr") for part, n in _MODELS.items()}
         options = {
             "Global.log_level": "error",
             "EngineConfig.onnxruntime.intra_op_num_threads": cpu_threads(),
-            "EngineConfig.onnxruntime.use_cuda": "CUDAExecutionProvider" in runtime.get_available_providers(),
+            "EngineConfig.onnxruntime.use_cuda": "CUDAExecutionProvider" in onnx_runtime().get_available_providers(),
         }
         self._engine = import_extra("rapidocr", "ocr").RapidOCR(params=options | {k: str(p) for k, p in paths.items()})
         self.identity = f"rapidocr/{version('rapidocr')}/{_FRAMES}"
 
-    def lines(self, media: Media) -> np.ndarray:
+    def lines(self, frames: Sequence[Image.Image]) -> np.ndarray:
         """In reading order. A clip's later frames add only what is new."""
         found: list[str] = []
-        for frame in sample_frames(media, _FRAMES, _LONGEST_SIDE // 2):
+        for frame in frames[1::2] if len(frames) > _FRAMES else frames:
             found += [line for line in self._read(frame) if line not in found]
         return np.array(found, str)
 

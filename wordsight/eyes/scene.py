@@ -1,89 +1,87 @@
 """All that the eye makes of a picture or a clip, and how well that supports a word."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
+from PIL import Image
 from scipy.special import logit
 
+from wordsight.eyes.colours import colour_shares
 from wordsight.eyes.features import Features
 from wordsight.eyes.meaning.taxonomy import taxonomy
 from wordsight.eyes.meaning.terms import phrases, stem
-from wordsight.eyes.meaning.text_embedding import embed_texts
 from wordsight.eyes.models.base import BaseEye
 from wordsight.eyes.motion import Move
 from wordsight.eyes.things import Detection, Thing, overall
-from wordsight.eyes.words import Words
+from wordsight.eyes.words import Words, pyramid_words
 from wordsight.fitted import EYE, constants
 
 LIKELY = 0.5
+_QUARTERS = ("top left", "top right", "bottom left", "bottom right")
 
 
 def log_odds(chance: float) -> float:
     return float(logit(np.clip(chance, 1e-4, 1 - 1e-4)))
 
 
-class Lexicon:
-    """An eye's words, indexed by meaning."""
-
-    def __init__(self, eye: BaseEye) -> None:
-        self.words, self.objects = eye.lexicon, eye.object_words
-        self.stems: dict[str, list[int]] = {}
-        for index in range(self.objects, len(self.words)):
-            self.stems.setdefault(stem(self.words[index]), []).append(index)
-        self.kinds_of = lru_cache(4096)(self._kinds_of)
-        self.naming = lru_cache(8)(self._naming)
-
-    @cached_property
-    def vectors(self) -> np.ndarray:
-        return embed_texts(self.words)
-
-    def _kinds_of(self, term: str) -> list[int]:
-        """The entries that the term is true of."""
-        return [index for index, word in enumerate(self._singulars) if taxonomy().is_a(word, term)]
-
-    def _naming(self, things: tuple[str, ...]) -> dict[str, list[int]]:
-        """For each thing, the scene words that name it or a kind of it."""
-        return {thing: [index for index in self.kinds_of(thing) if index >= self.objects] for thing in things}
-
-    @cached_property
-    def _singulars(self) -> list[str]:
-        return [word if i < self.objects else taxonomy().singular(word) for i, word in enumerate(self.words)]
-
-
 class Scene:
-    """An eye with no thing head gives no `detection`, and words by region instead: (place, word, score)."""
+    """Each part is computed when it is first asked for, and kept. With no `frames`, it has only the eye's words."""
 
-    def __init__(
-        self,
-        eye: BaseEye,
-        lexicon: Lexicon,
-        features: Features,
-        detection: Detection | None = None,
-        colours: dict[str, float] | None = None,
-        regions: Sequence[tuple[str, str, float]] = (),
-    ) -> None:
-        self.eye, self.lexicon, self.features, self.regions, self.colours = (
-            eye,
-            lexicon,
-            features,
-            regions,
-            colours or {},
-        )
-        self.things, self._groups = (detection.things, detection.groups) if detection else ([], [])
-        self.frame_scores = eye.score(features.frames)  # (frames, lexicon)
-        if detection and len(detection.windows):  # what is small in a long picture fills one of its windows
-            windows = eye.score(detection.windows).reshape(len(features.frames), -1, len(lexicon.words)).max(1)
-            objects = slice(lexicon.objects)
-            self.frame_scores[:, objects] = np.maximum(self.frame_scores, windows * (windows > LIKELY))[:, objects]
+    def __init__(self, eye: BaseEye, features: Features, frames: Callable[[], list[Image.Image]] = list) -> None:
+        self.eye, self.lexicon, self.features, self._frames = eye, eye.word_index, features, frames
+        self.part: Scene | None = None  # the region that a question points at
+
+    def finish(self) -> "Scene":
+        """Computes all that needs pixels, so that a long list of scenes holds none."""
+        _ = self._detection, self.colours, self.regions
+        self._frames = list
+        return self
+
+    @cached_property
+    def colours(self) -> dict[str, float]:
+        return colour_shares(frames[len(frames) // 2]) if (frames := self._frames()) else {}
+
+    @cached_property
+    def regions(self) -> list[tuple[str, str, float]]:
+        """Each quarter with its best word and score, from an eye that can't find things."""
+        if self.eye.finder or not (frames := self._frames()):
+            return []
+        quarters = pyramid_words(self.eye, self.eye.embed_regions(frames[len(frames) // 2]), 1 + len(_QUARTERS))
+        return list(zip(_QUARTERS, quarters[1:], quarters.scores[1:], strict=True))
+
+    @cached_property
+    def things(self) -> list[Thing]:
+        """All that the thing head knows, found or not, likeliest first."""
+        return sorted([*self._detection.things, *self._renamed()], key=lambda thing: -thing.chance)
+
+    @cached_property
+    def frame_scores(self) -> np.ndarray:
+        """(frames, lexicon)"""
+        scores, found, objects = self.eye.score(self.features.frames), self._detection, slice(self.lexicon.objects)
+        if len(found.windows):  # a small thing in a long picture is large in one of its windows
+            windows = self.eye.score(found.windows).reshape(len(scores), -1, scores.shape[1]).max(1)
+            scores[:, objects] = np.maximum(scores, windows * (windows > LIKELY))[:, objects]
         # The thing head knows better than the word head whether there is a dog or a man.
-        naming = lexicon.naming(tuple(sorted(thing.name.lower() for thing in self.things)))
-        for thing in self.things:
-            self.frame_scores[:, naming[thing.name.lower()]] *= np.minimum(thing.chances / LIKELY, 1)[:, None]
-        self.scores = np.sort(self.frame_scores, axis=0)[-2:].mean(0)
-        self._names = {thing.name.lower() for thing in (*self.things, *self._groups)}
-        self.things = sorted([*self.things, *self._renamed()], key=lambda thing: -thing.chance)
+        naming = self.lexicon.naming(tuple(sorted(thing.name.lower() for thing in found.things)))
+        for thing in found.things:
+            scores[:, naming[thing.name.lower()]] *= np.minimum(thing.chances / LIKELY, 1)[:, None]
+        return scores
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """Of each word of the lexicon, over the whole clip."""
+        return np.sort(self.frame_scores, axis=0)[-2:].mean(0)
+
+    @cached_property
+    def _detection(self) -> Detection:
+        frames = self._frames()
+        return self.eye.finder.find(frames) if frames and self.eye.finder else Detection([], [], np.zeros(0))
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return {thing.name.lower() for thing in (*self._detection.things, *self._detection.groups)}
 
     def words(self, budget: int) -> Words:
         """The things and the eye's words, ranked together."""
@@ -101,7 +99,7 @@ class Scene:
         return [term for phrase in self.phrases(text) for term in phrase]
 
     def margin(self, thing: Thing) -> float:
-        """Log-odds that it is there, when somebody asks. A common thing needs more evidence than a rare one."""
+        """Log-odds for answering that it is there. The head favours common things, so they need more evidence."""
         fitted = constants(EYE, "scene")
         return log_odds(thing.chance) - fitted["thing_prior"] * log_odds(thing.frequency) - fitted["thing"]
 
@@ -113,7 +111,7 @@ class Scene:
         return [thing for thing in self.things if is_a(term, thing.name.lower())]
 
     def chance_of(self, term: str) -> float | None:
-        """By the thing head, or None if the term is none of its things. "Kitchen" is only a group's name."""
+        """The thing head's probability, or None if the term names none of its things. A group's name doesn't count."""
         is_a = taxonomy().is_a
         return max((t.chance for t in self.things if is_a(t.name, term) or is_a(term, t.name.lower())), default=None)
 
@@ -124,26 +122,27 @@ class Scene:
         words = list({*kinds, *self.lexicon.stems.get(stem(term), ())} - {*objects})
         by_object = [self._object_margin(objects)] if objects else []
         by_word = [log_odds(self.scores[words].sum()) - fitted["word"]] if words else []
-        things = [group for group in self._groups if group.name.lower() == term] or self.things_called(term)
+        groups = self._detection.groups
+        things = [group for group in groups if group.name.lower() == term] or self.things_called(term)
         if not things:
             return max(by_object + by_word, default=None)
         by_thing = max(map(self.margin, things))
         if any(taxonomy().is_a(thing.name, term) for thing in things):
-            is_exact = term in self._names and things[0] not in self._groups
+            is_exact = term in self._names and things[0] not in groups
             return by_thing if is_exact else max([by_thing, *by_object, *by_word])  # a snake is an animal too
-        # A kind of a thing needs its own evidence, where the eye can give any: a poodle, or a woman.
+        # The term is narrower than the thing, as "poodle" or "woman" is, so the eye's own word for it must agree.
         is_person = things[0].name == "person"
         return min([by_thing, *(by_word if is_person and by_word else by_object)])
 
     def _object_margin(self, objects: list[int]) -> float:
-        """Many classes together collect some probability from any picture."""
+        """Log-odds for any of these ImageNet classes, less what so many of them would get from any picture."""
         fitted, by_chance = constants(EYE, "scene"), log_odds(len(objects) / (self.lexicon.objects + 1))
         return log_odds(self.scores[objects].sum()) - fitted["object_prior"] * by_chance - fitted["object"]
 
     def _renamed(self) -> list[Thing]:
-        """What the head took for a cat and ImageNet for a lion is a lion, with that count, place and colour."""
-        renamed, heads = {}, [thing.name.lower() for thing in self.things]
-        for thing in sorted(self.things, key=lambda thing: thing.area):
+        """Where the head sees a cat and ImageNet a lion, the lion gets the cat's count, place and colour."""
+        renamed, heads = {}, [thing.name.lower() for thing in self._detection.things]
+        for thing in sorted(self._detection.things, key=lambda thing: thing.area):
             if thing.rival is not None and overall(chances := self.frame_scores[:, thing.rival]) > LIKELY:
                 name = self.lexicon.words[thing.rival]
                 renamed[name] = replace(thing, name=name, group="", chances=chances, frequency=LIKELY)

@@ -1,118 +1,148 @@
-"""Media into features, with a cache so that each example is encoded only once."""
+"""Media into features and scenes. Each file is decoded once, and what was found in an example is cached."""
 
 import io
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from contextlib import nullcontext
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image
 
-from wordsight.eyes.colours import colour_shares
+from wordsight.batching import in_groups
+from wordsight.errors import MediaError, MissingPackageError, import_extra
+from wordsight.eyes import ocr, things
 from wordsight.eyes.features import Features
-from wordsight.eyes.models.base import BaseEye
-from wordsight.eyes.models.embedded import EmbeddedEye
-from wordsight.eyes.motion import MotionReader
-from wordsight.eyes.ocr import TextReader
-from wordsight.eyes.scene import Lexicon, Scene
-from wordsight.eyes.things import SIDE as THINGS_SIDE
-from wordsight.eyes.words import pyramid_words
+from wordsight.eyes.models.base import BaseEye, Box
+from wordsight.eyes.scene import Scene
 from wordsight.hardware import cpu_threads
 from wordsight.media.fingerprints import fingerprint
-from wordsight.media.sampling import sample_frames
-from wordsight.media.sources import Media
+from wordsight.media.sampling import Sample, Windows, sample
+from wordsight.media.sources import Media, describe
 from wordsight.storage import DiskCache, cache_folder, digest
-from wordsight.tokenizers.base import in_groups
 
-CLIP_FRAMES = 8
+if TYPE_CHECKING:
+    from wordsight.eyes.motion_reader import MotionReader
+
+_CLIP_FRAMES = 8
 _READ_AHEAD = 16
-_KEPT_IN_MEMORY = 50_000
-_QUARTERS = ("top left", "top right", "bottom left", "bottom right")
-Reading = Callable[[Sequence[Media]], Iterable[np.ndarray]]
+_KEPT_FEATURES = 50_000
+_KEPT_PIXELS = 30_000_000  # of the examples for one task
+_open_file = threading.Lock()  # a PIL image may hold one, which two threads must not read at once
 
 
-class FeatureExtractor:
-    def __init__(self, eye: BaseEye, motion: str | None = None, ocr: bool = False) -> None:
+class _Footage:
+    """One input's frames, decoded when they are first needed."""
+
+    def __init__(self, media: Media, side: int, windows: Callable[[], Windows] | None) -> None:
+        self.media, self.side, self._windows = media, side, windows
+        self.decoded: Sample | None = None
+
+    def read(self) -> Sample:
+        try:
+            with _open_file if isinstance(self.media, Image.Image) else nullcontext():
+                self.decoded = self.decoded or sample(self.media, _CLIP_FRAMES, self.side, self._windows)
+        except MissingPackageError as error:  # this input is a clip, and the others may be fine
+            raise MediaError(f"{describe(self.media)}: a clip needs --motion none, or more packages. {error}") from None
+        return self.decoded
+
+    def frames(self) -> list[Image.Image]:
+        return self.read().frames
+
+    @cached_property
+    def key(self) -> tuple[str, int]:
+        return fingerprint(self.media), self.side
+
+
+class Sight:
+    """An eye, with the readers of motion and of text."""
+
+    def __init__(self, eye: BaseEye, motion: str | None = None, reads_text: bool = False) -> None:
         """`motion` names the SweetTokenizer for clips, which loads at the first of them."""
         self.eye, self._motion_name = eye, motion
-        self._text_reader = TextReader() if ocr else None
+        self._text_reader = ocr.TextReader() if reads_text else None
         self._memory: dict[str, np.ndarray] = {}
-        self._finding = threading.Lock()
         self._disk = DiskCache(cache_folder() / "features-1.sqlite")
 
-    def extract(self, media: Sequence[Media]) -> list[Features]:
-        return self._extract(media, lambda identity, read, items: list(read(items)))
+    def features(self, media: Sequence[Media], cached: bool = False) -> list[Features]:
+        """The part of each scene that classifying needs. With `cached`, what was seen before is not decoded."""
+        return [features for _, features in self._look(media, 0, cached)]
 
-    def extract_cached(self, media: Sequence[Media]) -> list[Features]:
-        """As `extract`, for examples: what was encoded before comes from memory or from disk."""
-        return self._extract(media, self._cached)
+    def scenes(self, media: Sequence[Media], part: Box | None = None) -> list[Scene]:
+        """Whole scenes, each with a scene of this `part` of it."""
+        scenes = []
+        for footage, features in self._look(media, things.SIDE * (2 if part else 1), False):
+            scenes.append(Scene(self.eye, features, footage.frames).finish())
+            if part:
+                box = tuple(np.array(part) * (footage.frames()[0].size * 2))
+                crops = np.array([frame.resize((things.SIDE,) * 2, box=box) for frame in footage.frames()])
+                (scenes[-1].part,) = self.scenes([crops if len(crops) > 1 else crops[0]])
+        return scenes
 
-    def regions(self, media: Media) -> np.ndarray:
-        """(21, dimensions) features of the pyramid's boxes; for a clip, of its middle frame."""
-        return self.eye.embed_regions(sample_frames(media, 1, self.eye.side)[0])
+    def example_scenes(self, media: Sequence[Media]) -> list[Scene]:
+        """Things are found only in the examples that a prompt shows. Frames are kept for that as far as they fit."""
+        scenes, pixels = [], 0
+        for footage, features in self._look(media, things.SIDE, True):
+            scenes.append(Scene(self.eye, features, footage.frames))
+            pixels += sum(frame.width * frame.height for frame in footage.frames()) if footage.decoded else 0
+            footage.decoded = footage.decoded if pixels <= _KEPT_PIXELS else None
+        return scenes
 
-    def scene(self, media: Media, features: Features) -> Scene:
-        """With the things in it, which take a second pass of the eye."""
-        with self._finding:  # tasks run in threads, and may share an example's open file
-            finder = self.eye.finder if isinstance(self.eye, EmbeddedEye) else None
-            frames = sample_frames(media, CLIP_FRAMES if finder else 1, THINGS_SIDE)
-            colours = colour_shares(frames[len(frames) // 2])
-            if finder:
-                return Scene(self.eye, self.lexicon, features, finder.find(frames), colours)
-            quarters = pyramid_words(self.eye, self.regions(media), 1 + len(_QUARTERS))
-        regions = zip(_QUARTERS, quarters[1:], quarters.scores[1:], strict=True)
-        return Scene(self.eye, self.lexicon, features, None, colours, list(regions))
+    def pyramid(self, media: Media) -> np.ndarray:
+        """(21, dimensions) features of the pyramid's boxes; for a clip, in its middle frame."""
+        return self.eye.embed_regions(sample(media, 1, self.eye.side).frames[0])
+
+    def _look(self, media: Sequence[Media], side: int, cached: bool) -> Iterator[tuple[_Footage, Features]]:
+        side = max(side, self.eye.side, ocr.SIDE if self._text_reader else 0)
+        windows = (lambda: self._motion_reader.windows) if self._motion_name else None
+        get = self._cached if cached else lambda identity, read, group: read(group)
+        for group in in_groups((_Footage(item, side, windows) for item in media), max(_READ_AHEAD, self.eye.batch)):
+            for footage, frames in zip(group, get(self.eye.identity, self._embed, group), strict=True):
+                motion, text = None, []
+                if windows and len(frames) > 1:
+                    reader = self._motion_reader
+                    motion = reader.motion(get(reader.identity, self._motion_codes, [footage])[0])
+                if self._text_reader:
+                    text = get(self._text_reader.identity, self._lines, [footage])[0].tolist()
+                yield footage, Features(frames.astype(np.float32), motion, tuple(text))
+
+    def _embed(self, group: Sequence[_Footage]) -> list[np.ndarray]:
+        """In half precision as on disk, so that a cached example gives the same answer as a fresh one."""
+        with ThreadPoolExecutor(min(cpu_threads(), 8)) as readers:
+            clips = list(readers.map(lambda footage: list(map(self.eye.resize, footage.frames())), group))
+        batches = in_groups((frame for clip in clips for frame in clip), self.eye.batch)
+        features = np.concatenate(list(map(self.eye.embed, batches))).astype(np.float16)
+        return np.split(features, np.cumsum([len(clip) for clip in clips])[:-1])
+
+    def _motion_codes(self, group: Sequence[_Footage]) -> list[np.ndarray]:
+        return [self._motion_reader.codes(footage.read().windows) for footage in group]
+
+    def _lines(self, group: Sequence[_Footage]) -> list[np.ndarray]:
+        assert self._text_reader
+        return [self._text_reader.lines(footage.frames()) for footage in group]
 
     @cached_property
-    def lexicon(self) -> Lexicon:
-        return Lexicon(self.eye)
+    def _motion_reader(self) -> "MotionReader":
+        import_extra("torch", "full")
+        from wordsight.eyes.motion_reader import MotionReader
 
-    @cached_property
-    def _reader(self) -> MotionReader:
         return MotionReader(str(self._motion_name))
 
-    def _extract(
-        self, media: Sequence[Media], get: Callable[[str, Reading, Sequence[Media]], list[np.ndarray]]
-    ) -> list[Features]:
-        extracted = [Features(frames.astype(np.float32)) for frames in get(self.eye.identity, self._features, media)]
-        if self._motion_name and (clips := [i for i, features in enumerate(extracted) if len(features.frames) > 1]):
-            reader = self._reader
-            found = get(reader.identity, lambda items: map(reader.codes, items), [media[i] for i in clips])
-            for index, codes in zip(clips, found, strict=True):
-                extracted[index] = Features(extracted[index].frames, reader.motion(codes))
-        if ocr := self._text_reader:
-            texts = get(ocr.identity, lambda items: map(ocr.lines, items), media)
-            extracted = [replace(f, text=tuple(lines.tolist())) for f, lines in zip(extracted, texts, strict=True)]
-        return extracted
-
-    def _cached(self, identity: str, read: Reading, media: Sequence[Media]) -> list[np.ndarray]:
-        if len(self._memory) > _KEPT_IN_MEMORY:
+    def _cached(
+        self, identity: str, read: Callable[[Sequence[_Footage]], list[np.ndarray]], group: Sequence[_Footage]
+    ) -> list[np.ndarray]:
+        if len(self._memory) > _KEPT_FEATURES:
             self._memory.clear()
-        keys = [digest(identity, fingerprint(item)) for item in media]
-        if self.eye.is_cacheable and (unknown := [key for key in dict.fromkeys(keys) if key not in self._memory]):
+        keys = [digest(identity, footage.key) for footage in group]
+        if self.eye.is_cacheable and (unknown := [key for key in keys if key not in self._memory]):
             self._memory.update({key: np.load(io.BytesIO(kept)) for key, kept in self._disk.get(unknown).items()})
-        unseen = {key: item for key, item in zip(keys, media, strict=True) if key not in self._memory}
-        for fresh in in_groups(zip(unseen, read(list(unseen.values())), strict=True), _READ_AHEAD):
-            self._memory.update(fresh)
+        if unseen := {key: footage for key, footage in zip(keys, group, strict=True) if key not in self._memory}:
+            self._memory.update(zip(unseen, read(list(unseen.values())), strict=True))
             if self.eye.is_cacheable:
-                self._disk.put({key: _packed(values) for key, values in fresh})
+                self._disk.put({key: _packed(self._memory[key]) for key in unseen})
         return [self._memory[key] for key in keys]
-
-    def _features(self, media: Sequence[Media]) -> Iterator[np.ndarray]:
-        """In half precision as on disk, so that a cached example gives the same answer as a fresh one."""
-        # A PIL image holds an open file, which two threads must not read at once.
-        threads = 1 if any(isinstance(item, Image.Image) for item in media) else min(cpu_threads(), 8)
-        with ThreadPoolExecutor(threads) as readers:
-            for group in in_groups(media, max(_READ_AHEAD, self.eye.batch)):
-                clips = list(readers.map(self._frames, group))
-                batches = in_groups((frame for clip in clips for frame in clip), self.eye.batch)
-                features = np.concatenate(list(map(self.eye.embed, batches))).astype(np.float16)
-                yield from np.split(features, np.cumsum([len(clip) for clip in clips])[:-1])
-
-    def _frames(self, media: Media) -> list[Image.Image]:
-        return [self.eye.resize(frame) for frame in sample_frames(media, CLIP_FRAMES, self.eye.side)]
 
 
 def _packed(values: np.ndarray) -> bytes:

@@ -1,27 +1,21 @@
 """The things in a picture or a clip: how likely, how many, where, and of which colour."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
-import torch.nn.functional as F
-from einops import rearrange
 from PIL import Image
 from scipy.special import expit, softmax
 
 from wordsight.eyes.colours import ranked_colours
 from wordsight.eyes.meaning.taxonomy import taxonomy
-from wordsight.eyes.models.efficientnet import EfficientNet
-from wordsight.eyes.models.thinghead import CELL, GRID, ThingHead
-from wordsight.eyes.models.wordhead import SIGHTED
+from wordsight.eyes.models.heads import CELL, GRID, SIGHTED, ThingHead
 from wordsight.fitted import EYE, constants
-from wordsight.tokenizers.pixels import resized, to_tensor
 
 SIDE = CELL * GRID
 _SQUEEZE = 1.5  # an ordinary photo's proportions; a longer picture is read in overlapping windows
-_SUSPECTED = -1.5  # log-odds from which the head has seen something, if perhaps under a wrong name
+_SUSPECTED = -1.5  # above these log-odds the head has seen something, though it may have the name wrong
 _MOST_CELLS = 6 * GRID
 
 
@@ -43,7 +37,7 @@ class Thing:
 
     @property
     def count(self) -> int:
-        """The likeliest number, if it is there at all. That is below the mean, which a few crowds raise."""
+        """The likeliest number, if it is there at all. The head's sum is scaled down, since rare crowds inflate it."""
         return max(1, round(self.amount * float(constants(EYE, "scene")["count_scale"])))
 
 
@@ -55,16 +49,23 @@ class Detection:
 
 
 def overall(chances: np.ndarray) -> float:
-    """Of a clip's two best frames, so that what is brief counts and one frame's mistake doesn't."""
+    """The mean of a clip's two best frames: a brief sighting counts, and a mistake in one frame is halved."""
     return float(np.sort(chances)[-2:].mean())
 
 
 class ThingFinder:
-    def __init__(self, network: EfficientNet, head: ThingHead, classes: Sequence[str]) -> None:
-        self._network, self._head = network, head
-        self._frequencies = head.frequency.tolist()
+    def __init__(
+        self,
+        head: ThingHead,
+        maps: Callable[[Sequence[Image.Image], tuple[int, int]], tuple[np.ndarray, np.ndarray]],
+        class_logits: Callable[[np.ndarray], np.ndarray],
+        classes: Sequence[str],
+    ) -> None:
+        """The last three are the embedded eye's: its feature maps, its ImageNet classifier, and that one's names."""
+        self.head, self._feature_maps, self._class_logits = head, maps, class_logits
+        self._frequencies = head.weights["frequency"].tolist()
         self._rivals = _rivals(head, classes)
-        # An animal that the head has no name for speaks against its animals, wherever in the picture it is.
+        # If ImageNet sees an animal that the head doesn't know, anywhere in the picture, the head's animals lose.
         is_a = taxonomy().is_a
         animals = [thing for thing in head.config.things if is_a(thing, "animal")]
         unnamed = [is_a(name, "animal") and not any(is_a(name, animal) for animal in animals) for name in classes]
@@ -79,12 +80,12 @@ class ThingFinder:
 
     def _in_frame(self, picture: Image.Image) -> Detection:
         presence, cover, density, coarse, windows = self._maps(picture)
-        config, (weight, bias) = self._head.config, self._network.classifier
-        # A box holds background too, which the cube plays down.
+        config = self.head.config
+        # A box includes some background. Cubing the cover keeps mostly the cells in its middle.
         weights = (cover / cover.max((1, 2), keepdims=True).clip(1e-9)) ** 3
         regions = np.einsum("thw,chw->tc", weights, coarse, optimize=True) / weights.sum((1, 2))[:, None].clip(1e-9)
-        classes = softmax(regions @ weight.T + bias, axis=1)
-        classes = np.maximum(classes, softmax(weight @ coarse.mean((1, 2)) + bias) * self._unnamed_animals)
+        classes = softmax(self._class_logits(regions), axis=1)
+        classes = np.maximum(classes, softmax(self._class_logits(coarse.mean((1, 2)))) * self._unnamed_animals)
         rivals = -np.log1p(-classes.clip(max=0.999)) * (classes > SIGHTED) * self._rivals
         things = []
         for index, colours in enumerate(ranked_colours(picture, weights)):
@@ -102,30 +103,24 @@ class ThingFinder:
         ]
         return Detection(things, groups, windows)
 
-    @torch.no_grad()
     def _maps(self, picture: Image.Image) -> tuple[np.ndarray, ...]:
         """Presence (names), cover and density (things, rows, columns), the eye's map, and each window's mean."""
         ratios = (picture.width / picture.height, picture.height / picture.width)
         columns, rows = (min(round(GRID * ratio / _SQUEEZE), _MOST_CELLS) for ratio in ratios)
         columns, rows = (cells if cells > GRID + 1 else GRID for cells in (columns, rows))
-        pixels = to_tensor([resized(picture, (CELL * columns, CELL * rows))])
-        *_, fine, last = self._network.scales(pixels.to(self._network.head.bias))
-        fine, coarse = fine.float(), F.relu6(self._network.head(last)).float()
+        (fine,), (coarse,) = self._feature_maps([picture], (CELL * columns, CELL * rows))
         corners = [(top, left) for top in _starts(rows) for left in _starts(columns)]
-        windows = torch.cat([coarse[..., y : y + GRID, x : x + GRID] for y, x in corners])
-        details = torch.cat([fine[..., 2 * y : 2 * (y + GRID), 2 * x : 2 * (x + GRID)] for y, x in corners])
-        logits = self._head(details, windows)
-        presence = self._head.calibration(logits.presence)
+        windows = np.stack([coarse[:, y : y + GRID, x : x + GRID] for y, x in corners])
+        details = np.stack([fine[:, 2 * y : 2 * (y + GRID), 2 * x : 2 * (x + GRID)] for y, x in corners])
+        presence, cover, density = self.head.logits(details, windows)
         # Each window's density assumes that the thing is in it, so overlapping ones are blended by their chances.
-        chances = presence[:, : logits.cover.shape[-1]].sigmoid().clamp(min=1e-6)
-        shares = (chances / chances.amax(0))[:, None]
-        maps = rearrange([logits.cover.sigmoid(), logits.density.exp() * shares], "m b (h w) t -> b m t h w", h=GRID)
-        total, seen = maps.new_zeros(*maps.shape[1:3], rows, columns), maps.new_zeros(rows, columns)
+        chances = expit(presence[:, : cover.shape[1], None, None]).clip(1e-6)
+        maps = np.stack([expit(cover), np.exp(density) * chances / chances.max(0)], 1)
+        total, seen = np.zeros((*maps.shape[1:3], rows, columns), np.float32), np.zeros((rows, columns), np.float32)
         for (y, x), window in zip(corners, maps, strict=True):
             total[..., y : y + GRID, x : x + GRID] += window
             seen[y : y + GRID, x : x + GRID] += 1
-        means = windows.mean((2, 3))[: len(corners) if len(corners) > 1 else 0]
-        return tuple(values.cpu().numpy() for values in (presence.amax(0), *(total / seen), coarse[0], means))
+        return presence.max(0), *(total / seen), coarse, windows.mean((2, 3))[: len(corners) if len(corners) > 1 else 0]
 
 
 def _rivals(head: ThingHead, classes: Sequence[str]) -> np.ndarray:
@@ -134,7 +129,7 @@ def _rivals(head: ThingHead, classes: Sequence[str]) -> np.ndarray:
     A head that knows ten animals takes a lion for one of them, and a shell for a cake. A class counts twice if the
     thing never looked like it in training.
     """
-    words, is_strange = taxonomy(), ~head.lookalikes.cpu().numpy()
+    words, is_strange = taxonomy(), head.weights["lookalikes"] == 0
     is_animal, rivals = np.array([words.is_a(name, "animal") for name in classes]), []
     for strange, thing in zip(is_strange, head.config.things, strict=True):
         if words.is_a(thing, "animal") or words.is_a(thing, "person"):  # what they wear or hold is no rival
@@ -159,7 +154,7 @@ def _place(weights: np.ndarray) -> tuple[str, ...]:
 
 
 def _over_time(states: Sequence[Thing]) -> Thing:
-    """As it is in its best frame, with where it is first and last seen."""
+    """One thing from its state in each frame: as in the best frame, with the places where it is first and last seen."""
     chances = np.concatenate([state.chances for state in states])
     seen = [state for state, chance in zip(states, chances, strict=True) if chance >= chances.max() / 2]
     places = tuple(dict.fromkeys(seen[0].places + seen[-1].places))

@@ -23,8 +23,13 @@ def in_parallel(work: Callable[[T], R], items: Sequence[T], limit: int) -> list[
         pool.shutdown(cancel_futures=True)
 
 
-class PrefixWarmer:
+def first_alone(items: Sequence[T]) -> list[Sequence[T]]:
     """Requests that arrive together each pay for the prefix that they share. One sent ahead puts it in the cache."""
+    return [part for part in (items[:1], items[1:]) if part]
+
+
+class PrefixWarmer:
+    """Sends the first prompt alone only if the server has not read their prefix yet."""
 
     def __init__(self) -> None:
         self._latest = ""
@@ -35,4 +40,4 @@ class PrefixWarmer:
         shared = first[: shared_length(first, last)]
         unread = len(shared) - shared_length(shared, self._latest)
         self._latest = shared or self._latest
-        return [items[:1], items[1:]] if len(items) > 1 and unread >= _WORTH_CACHING else [items]
+        return first_alone(items) if unread >= _WORTH_CACHING else [items]

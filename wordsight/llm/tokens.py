@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar
 
+from wordsight.batching import in_groups
 from wordsight.errors import LLMError
 from wordsight.llm.faults import Json
 from wordsight.llm.framing import Frame, Messages, Tokens, chat_frame, document_frame
@@ -137,7 +138,7 @@ class TokenModel(ABC):
 
     def _batches(self, items: Sequence[T], prompts: Sequence[str]) -> Iterator[Sequence[T]]:
         for group in self._warmer.batches(items, prompts) if self.parallel > 1 else [items]:
-            yield from (group[start : start + self.batch] for start in range(0, len(group), self.batch))
+            yield from in_groups(group, self.batch)
 
     def _read_prompts(self, prompts: Sequence[str]) -> list[Tokens]:
         distinct = list(dict.fromkeys(prompts))

@@ -14,14 +14,21 @@ from PIL import Image, ImageSequence
 from wordsight.errors import MediaError
 from wordsight.media.hdr import tone_mapped
 from wordsight.media.levels import array_pixels, array_white
-from wordsight.media.pictures import NotAPictureError, check_size, opened_picture, read_picture, to_rgb
+from wordsight.media.pictures import (
+    NotAPictureError,
+    check_size,
+    is_animation,
+    opened_picture,
+    read_picture,
+    read_still,
+    to_rgb,
+)
 from wordsight.media.sources import Media, as_media, describe, open_source
 
 if TYPE_CHECKING:
     import av
 
 DEFAULT_FPS = 25
-_ANIMATED_FORMATS = ("GIF", "PNG", "WEBP", "AVIF")
 # Playlists are left out, since they make FFmpeg open other files and addresses.
 # Sound formats are in, so that they can be named as such.
 _CONTAINERS = (
@@ -44,12 +51,20 @@ def is_clip(media: Media) -> bool:
         return media.ndim == 4
     try:
         with opened_picture(media) as picture:
-            return picture.format in _ANIMATED_FORMATS and getattr(picture, "is_animated", False)
+            return is_animation(picture)
     except NotAPictureError:
         return True
 
 
-def _is_video(media: Media) -> bool:
+def read_whole_still(media: Media, task: str) -> Image.Image:
+    """For a task that takes no clips."""
+    if picture := read_still(media):
+        return picture
+    measure(media, 1)  # raises if the file is no clip either
+    raise MediaError(f"{describe(media)}: {task} works on pictures, not on clips.")
+
+
+def is_video(media: Media) -> bool:
     try:
         with nullcontext() if isinstance(media, np.ndarray) else opened_picture(media):
             return False
@@ -67,7 +82,7 @@ def stream_frames(media: Media, key_frames_only: bool = False) -> Iterator[Frame
         for index, values in enumerate(media):
             yield Frame(index / DEFAULT_FPS, (index + 1) / DEFAULT_FPS, partial(_array_frame, values, white))
     else:
-        yield from video_frames(media, key_frames_only) if _is_video(media) else _animation_frames(media)
+        yield from video_frames(media, key_frames_only) if is_video(media) else _animation_frames(media)
 
 
 def _array_frame(values: np.ndarray, white: float) -> Image.Image:
@@ -122,7 +137,7 @@ class Length:
 
 def measure(media: Media, limit: float = math.inf) -> Length:
     """A video is measured from its packets, without decoding it. Others are counted until they pass `limit`."""
-    if not _is_video(media):
+    if not is_video(media):
         for frames, last in enumerate(stream_frames(media), 1):  # noqa: B007
             if frames > limit:
                 break

@@ -34,18 +34,38 @@ class _DamagedError(MediaError):
 
 
 def read_picture(media: Media, at_least: int | None = None) -> Image.Image:
-    """With `at_least`, a large picture may come back smaller, with both sides still that long."""
+    """An animation's first frame too. With `at_least`, a large picture may be reduced to no less than that a side."""
+    picture = _read(as_media(media), at_least, animations=True)
+    assert picture is not None
+    return picture
+
+
+def read_still(media: Media, at_least: int | None = None) -> Image.Image | None:
+    """As `read_picture`, but None for a clip, or for any file that is no picture."""
     media = as_media(media)
     try:
-        return _decoded(media, at_least)
+        return None if isinstance(media, np.ndarray) and media.ndim == 4 else _read(media, at_least, animations=False)
+    except NotAPictureError:
+        return None
+
+
+def is_animation(picture: Image.Image) -> bool:
+    return picture.format in ("GIF", "PNG", "WEBP", "AVIF") and getattr(picture, "is_animated", False)
+
+
+def _read(media: Media, at_least: int | None, animations: bool) -> Image.Image | None:
+    try:
+        return _decoded(media, at_least, animations)
     except _DamagedError:
         if not isinstance(media, Image.Image | np.ndarray) and (picture := _unterminated_jpeg(media, at_least)):
             return picture
         raise
 
 
-def _decoded(media: Media, at_least: int | None) -> Image.Image:
+def _decoded(media: Media, at_least: int | None, animations: bool = True) -> Image.Image | None:
     with opened_picture(media) as picture:
+        if not animations and is_animation(picture):
+            return None
         if picture is not media and _has_16_bit_colour(picture):
             return shrink(to_rgb(_with_low_bits(picture, media)), at_least)
         if at_least and picture is not media:
@@ -86,6 +106,10 @@ def check_size(name: str, width: int, height: int) -> None:
         raise MediaError(f"{name}: {width}x{height} is above the limit of {MAX_PIXELS // 10**6} megapixels.")
     if width < 1 or height < 1:
         raise MediaError(f"{name}: the picture has no pixels.")
+
+
+def resized(picture: Image.Image, size: tuple[int, int]) -> Image.Image:
+    return picture if picture.size == size else picture.resize(size, Image.Resampling.BICUBIC)
 
 
 def shrink(picture: Image.Image, at_least: int | None) -> Image.Image:

@@ -2,55 +2,92 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
-from wordsight.media.clips import DEFAULT_FPS, Frame, is_clip, measure, stream_frames, video_frames
-from wordsight.media.pictures import read_picture, shrink
+from wordsight.media.clips import DEFAULT_FPS, Frame, Length, is_video, measure, stream_frames, video_frames
+from wordsight.media.pictures import read_still, shrink
 from wordsight.media.sources import Media, as_media
 
 _KEY_FRAMES_EACH = 4  # with this many for each sample, the nearest key frame is near enough
+_LONG = 30  # seconds; in a longer clip, seeking is quicker than decoding all of it
+_KEPT_PIXELS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Up to `count` runs of square frames, evenly spread in time. All clips are read at the same rate."""
+
+    count: int
+    frames: int
+    side: int
+
+    def times(self, length: Length) -> np.ndarray:
+        starts = np.unique(np.linspace(0, max(0, length.seconds * DEFAULT_FPS - self.frames), self.count).round())
+        return np.asarray((starts[:, None] + np.arange(self.frames) + 0.5) / DEFAULT_FPS)
+
+    def squared(self, picture: Image.Image) -> Image.Image:
+        return picture.resize((self.side, self.side), Image.Resampling.BICUBIC, reducing_gap=2)
+
+
+class Sample(NamedTuple):
+    frames: list[Image.Image]
+    windows: list[list[Image.Image]]
 
 
 def sample_frames(media: Media, count: int, at_least: int | None = None) -> list[Image.Image]:
     """Up to `count` frames, evenly spread in time."""
+    return sample(media, count, at_least).frames
+
+
+def sample(media: Media, count: int, at_least: int | None, windows: Callable[[], Windows] | None = None) -> Sample:
+    """Frames and windows from one pass of the decoder. `windows` is called only for a clip."""
     media = as_media(media)
-    if not is_clip(media):
-        return [read_picture(media, at_least)]
-    length = measure(media)
-    frames = stream_frames(media, key_frames_only=length.key_frames >= _KEY_FRAMES_EACH * count)
+    if still := read_still(media, at_least):
+        return Sample([still], [])
+    # An animation can only be measured by decoding it, so its frames are kept if they fit.
+    kept = None if isinstance(media, np.ndarray) or is_video(media) else _kept(stream_frames(media))
+    length = Length(kept[-1].until, len(kept)) if kept else measure(media)
+    runs: list[list[Image.Image]] = []
+    shape = windows() if windows and length.frames > 1 else None
+    if shape and length.seconds > _LONG and length.key_frames >= _KEY_FRAMES_EACH * shape.count:
+        times = shape.times(length)
+        runs = [list(map(shape.squared, _shown_at(times[0], video_frames(media, near=at)))) for at in times[:, 0]]
+        shape = None
+    skips = not shape and length.key_frames >= _KEY_FRAMES_EACH * count
+    stream = iter(kept) if kept else stream_frames(media, key_frames_only=skips)
+    frames, moments = [], (np.arange(count) + 0.5) / count * length.seconds
     if length.frames <= count:
-        return [shrink(frame.read(), at_least) for frame in frames]
-    times = (np.arange(count) + 0.5) / count * length.seconds
-    return list(_shown_at(times, frames, lambda picture: shrink(picture, at_least)))
+        kept = [replace(frame, read=shrink(frame.read(), at_least).copy) for frame in stream]
+        frames, moments, stream = [frame.read() for frame in kept], np.zeros(0), iter(kept)
+    times, squares = shape.times(length) if shape else np.zeros((0, 0)), {}
+    wanted = np.union1d(moments, times)
+    for time, picture in zip(wanted, _shown_at(wanted, stream), strict=False):
+        frames += [shrink(picture, at_least)] if time in moments else []
+        if shape and time in times:
+            squares[time] = shape.squared(picture)
+    return Sample(frames, runs or [[squares[time] for time in run] for run in times])
 
 
-def sample_windows(media: Media, count: int, frames: int, side: int) -> list[list[Image.Image]]:
-    """Up to `count` runs of square frames, evenly spread in time. All clips are read at the same rate."""
-
-    def squared(picture: Image.Image) -> Image.Image:
-        return picture.resize((side, side), Image.Resampling.BICUBIC, reducing_gap=2)
-
-    media = as_media(media)
-    length = measure(media)
-    starts = np.unique(np.linspace(0, max(0, length.seconds * DEFAULT_FPS - frames), count).round())
-    times = (starts[:, None] + np.arange(frames) + 0.5) / DEFAULT_FPS
-    if length.key_frames >= _KEY_FRAMES_EACH * count and length.seconds > 30:
-        return [list(_shown_at(times[0], video_frames(media, near=start), squared)) for start in times[:, 0]]
-    wanted = np.unique(times)
-    shown = dict(zip(wanted, _shown_at(wanted, stream_frames(media), squared), strict=True))
-    return [[shown[time] for time in window] for window in times]
+def _kept(frames: Iterable[Frame]) -> list[Frame] | None:
+    kept: list[Frame] = []
+    for frame in frames:
+        picture = frame.read()
+        if len(kept) * picture.width * picture.height > _KEPT_PIXELS:
+            return None
+        kept.append(replace(frame, read=picture.copy))
+    return kept
 
 
-def _shown_at(
-    times: Iterable[float], frames: Iterator[Frame], prepare: Callable[[Image.Image], Image.Image]
-) -> Iterator[Image.Image]:
+def _shown_at(times: Iterable[float], frames: Iterator[Frame]) -> Iterator[Image.Image]:
     """A picture for each of the rising times. After the clip's end, the last one stays."""
     waiting, picture = deque(times), None
     for frame in frames:
         if picture is None or waiting[0] < frame.until:
-            picture = prepare(frame.read())
+            picture = frame.read()
         while waiting[0] < frame.until:
             yield picture
             waiting.popleft()

@@ -8,10 +8,12 @@ import numpy as np
 import torch
 from pydantic import Field, PositiveInt
 
-from wordsight.checkpoints import SHIPPED, StoredModel, find_checkpoint
+from wordsight.batching import in_groups
+from wordsight.checkpoints import SHIPPED, find_checkpoint
 from wordsight.errors import UsageError, WordsightError, require_choice, require_range
 from wordsight.settings import Settings, parse_settings
-from wordsight.tokenizers.base import Tokenizer, in_groups
+from wordsight.stored_model import StoredModel
+from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.catalog import load_tokenizer
 
 MAX_TOKENS = 2**16

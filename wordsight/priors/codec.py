@@ -13,11 +13,12 @@ import constriction
 import numpy as np
 from PIL import Image
 
+from wordsight.batching import in_groups
 from wordsight.errors import MediaError, WordsightError
 from wordsight.media.clips import Frames
 from wordsight.media.sources import Media, describe
 from wordsight.priors.bits import BitPrior, ExactPredictor
-from wordsight.tokenizers.base import Tokenizer, in_groups
+from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.catalog import load_tokenizer
 
 SHIPPED_PRIORS = ("bsq-codec-prior", "bsq-2-prior", "bsq-prior")

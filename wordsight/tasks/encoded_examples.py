@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from PIL import Image
 
 from wordsight.errors import UsageError
 from wordsight.media.examples import reading_examples
@@ -28,14 +29,14 @@ class EncodedExamples:
         self._pixels: dict[str, torch.Tensor] = {}
         self._codes: dict[str, np.ndarray] = {}
 
-    def add(self, media: Sequence[Media]) -> list[str]:
-        """The keys under which these pictures are kept."""
+    def add(self, media: Sequence[Media], decoded: Sequence[Image.Image] | None = None) -> list[str]:
+        """The keys under which these pictures are kept. `decoded` are the same ones, if the caller has read them."""
         side = self.tokenizer.side
         if len(self._pixels) > len(media) + _SPARE:  # a long-lived Agent must not grow without end
             self._pixels, self._codes = {}, {}
         with reading_examples():
             keys = [fingerprint(item) for item in media]
-            for key, item in zip(keys, media, strict=True):
+            for key, item in zip(keys, decoded or media, strict=True):
                 if key not in self._pixels:
                     self._pixels[key] = to_tensor(sample_frames(item, 1, side), side)[0].half()
         return keys
@@ -51,15 +52,18 @@ class EncodedExamples:
         return np.stack([self._codes[key] for key in keys])
 
 
-def best_tokenizer(tokenizers: Sequence[Tokenizer], media: Sequence[Media]) -> Tokenizer:
-    """The one that rebuilds some of these pictures best from about as many tokens as the shortest takes."""
-    tokens, side = min(t.tokens for t in tokenizers), min(t.side for t in tokenizers)
+def best_for(choices: Sequence[EncodedExamples], media: Sequence[Media]) -> EncodedExamples:
+    """The one whose tokenizer rebuilds some of these pictures best, from about as many tokens as the shortest takes."""
+    tokens, sides = min(own.tokenizer.tokens for own in choices), sorted(own.tokenizer.side for own in choices)
+    tried = media[:: math.ceil(len(media) / _TRIED)]
     with reading_examples():
-        pictures = [sample_frames(item, 1, 2 * side)[0] for item in media[:: math.ceil(len(media) / _TRIED)]]
+        pictures = [sample_frames(item, 1, sides[-1])[0] for item in tried]
 
     def error(tokenizer: Tokenizer) -> float:
         count = next(end for end in tokenizer.layer_ends if end >= tokens)
         rebuilt = tokenizer.decode_squares(tokenizer.encode_squares(to_tensor(pictures, tokenizer.side), count))
-        return float((to_tensor(to_pictures(rebuilt), side) - to_tensor(pictures, side)).square().mean())
+        return float((to_tensor(to_pictures(rebuilt), sides[0]) - to_tensor(pictures, sides[0])).square().mean())
 
-    return min(tokenizers, key=error)
+    best = min(choices, key=lambda own: error(own.tokenizer))
+    best.add(tried, pictures)
+    return best

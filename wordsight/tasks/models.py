@@ -8,7 +8,8 @@ from wordsight.eyes.features import Features
 from wordsight.eyes.models.base import BaseEye, Eye
 from wordsight.eyes.models.catalog import LexiconSource, check_eye, load_eye
 from wordsight.eyes.models.own import OwnEye
-from wordsight.eyes.sight import FeatureExtractor
+from wordsight.eyes.scene import Scene
+from wordsight.eyes.sight import Sight
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
 from wordsight.llm.protocol import Engine
@@ -35,24 +36,28 @@ class Models(Prompter):
         self._own_eye = None if own_eye is None else OwnEye(own_eye)
         self.eye_name = f"own:{self._own_eye.name}" if self._own_eye else eye
         self._lexicon, self._motion, self.ocr = lexicon, motion, ocr
-        self._extractor: FeatureExtractor | None = None
+        self._sight: Sight | None = None
         self.label_scorer = LabelScorer(self)
 
     @property
-    def extractor(self) -> FeatureExtractor:
-        if self._extractor is None:
+    def sight(self) -> Sight:
+        if self._sight is None:
             eye = self._own_eye or load_eye(self.eye_name, self._lexicon)
-            self._extractor = FeatureExtractor(eye, self._motion, self.ocr)
-        return self._extractor
+            self._sight = Sight(eye, self._motion, self.ocr)
+        return self._sight
 
     @property
     def eye(self) -> BaseEye:
-        return self.extractor.eye
+        return self.sight.eye
 
     def example_features(self, media: Sequence[Media]) -> list[Features]:
         with reading_examples():
-            return self.extractor.extract_cached(media)
+            return self.sight.features(media, cached=True)
+
+    def example_scenes(self, media: Sequence[Media]) -> list[Scene]:
+        with reading_examples():
+            return self.sight.example_scenes(media)
 
     def close(self) -> None:
         super().close()
-        self._extractor = None
+        self._sight = None

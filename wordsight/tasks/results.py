@@ -6,7 +6,7 @@ from PIL import Image
 
 from wordsight.eyes.words import Words
 from wordsight.llm.meter import Usage
-from wordsight.tokenizers.base import Codes
+from wordsight.tokenizers.codes import Codes
 
 UNKNOWN = "unknown"
 

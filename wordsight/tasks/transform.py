@@ -8,10 +8,8 @@ import torch
 from PIL import Image
 
 from wordsight.decoding.progressive import DecodingOptions
-from wordsight.errors import MediaError
-from wordsight.media.clips import is_clip
-from wordsight.media.pictures import read_picture
-from wordsight.media.sources import Media, describe
+from wordsight.media.clips import read_whole_still
+from wordsight.media.sources import Media
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
 from wordsight.tasks.pairs.decoder import PairDecoder, Pairs, revision
@@ -19,6 +17,7 @@ from wordsight.tasks.pairs.large import picture_of, pixels_of, plus, scaled
 from wordsight.tasks.pairs.regression import PairRegression
 from wordsight.tasks.restore.exemplars import nearest_examples
 from wordsight.tasks.results import Picture
+from wordsight.tasks.small_llm import for_llm
 from wordsight.tokenizers.pixels import to_tensor
 
 _MOST_PAIRS = 1000  # the regression's work grows with the cube of this
@@ -50,9 +49,7 @@ class Transformer:
         self._regression = PairRegression(self._before, self._after)
 
     def prepare(self, media: Media) -> Change:
-        picture, regression = read_picture(media), self._regression
-        if is_clip(media):
-            raise MediaError(f"{describe(media)}: transform works on pictures, not on clips.")
+        picture, regression = read_whole_still(media, "transform"), self._regression
         square = to_tensor([picture], self._tokenizer.side)
         remainder = regression.remainder(square)
         draft = regression.recolour(square) + remainder
@@ -63,13 +60,11 @@ class Transformer:
         nearest = nearest_examples(square, self._before)
         before, drafts = torch.cat([square, self._before[nearest]]), torch.cat([draft, regression.left_out[nearest]])
         pairs = Pairs.encoded(self._tokenizer, before, drafts, self._after[nearest])
-        return Change(picture_of(whole), draft, pairs.for_llm(self._models))
-
-    def decoder(self, change: Change, seed: int) -> PairDecoder:
-        return PairDecoder(self._models, change.pairs, self._settings, seed, ask_all=True)
+        return Change(picture_of(whole), draft, for_llm(self._models, PairDecoder).shown(pairs))
 
     def stages(self, change: Change, seed: int) -> Iterator[Picture]:
-        for codes, stage in self.decoder(change, seed).stages():
+        decoder = for_llm(self._models, PairDecoder)(self._models, change.pairs, self._settings, seed, ask_all=True)
+        for codes, stage in decoder.stages():
             yield Picture(
                 change.image(codes), stage.words, self._tokenizer.square_codes(codes), stage.prompt, stage.usage
             )

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import islice
-from typing import Any, ClassVar, TypeVar, overload
+from typing import Any, ClassVar, overload
 
 import numpy as np
 import torch
@@ -12,42 +12,19 @@ import torch.nn.functional as F
 from einops import rearrange
 from PIL import Image
 
-from wordsight.checkpoints import StoredModel
+from wordsight.batching import in_groups
 from wordsight.errors import UsageError, WordsightError, require_range
 from wordsight.media.clips import Frames
+from wordsight.media.pictures import resized
 from wordsight.media.sources import Media, is_media
-from wordsight.tokenizers.pixels import resized, to_pictures, to_tensor
+from wordsight.stored_model import StoredModel
+from wordsight.tokenizers.codes import Codes
+from wordsight.tokenizers.pixels import to_pictures, to_tensor
 
 MAX_FRAMES = 10_000
 LATENT_DECIMALS = 3
 _LARGEST_LATENT = 1e4
 _PIXELS_AT_ONCE = 2**17
-T = TypeVar("T")
-
-
-@dataclass(frozen=True, eq=False)
-class Codes:
-    values: np.ndarray = field(repr=False)  # (rows, tiles, tokens) integers; continuous tokens have a further axis
-    size: tuple[int, int]  # width and height of the original
-    model: str  # the identity of the weights that can decode it
-    vocabulary: Sequence[str] = field(default=(), repr=False)
-    frames: int = 1
-    fps: float | None = None  # None for a still picture
-
-    @property
-    def words(self) -> list[str]:
-        """The codes in order: as words if the tokenizer has a vocabulary, else as numbers."""
-        if self.values.ndim == 4:
-            return [",".join(map(str, token)) for token in self.values.reshape(len(self), -1).tolist()]
-        return [self.vocabulary[code] if self.vocabulary else str(code) for code in self.values.flat]
-
-    def __len__(self) -> int:
-        return math.prod(self.values.shape[:3])
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Codes):
-            return NotImplemented
-        return (self.size, self.model) == (other.size, other.model) and np.array_equal(self.values, other.values)
 
 
 class Tokenizer(StoredModel):
@@ -230,9 +207,3 @@ class Tokenizer(StoredModel):
 
     def _on_device(self, values: torch.Tensor) -> torch.Tensor:
         return (values.float() if values.is_floating_point() else values).to(self.device)
-
-
-def in_groups(items: Iterable[T], size: int) -> Iterator[list[T]]:
-    remaining = iter(items)
-    while group := list(islice(remaining, size)):
-        yield group

@@ -1,11 +1,14 @@
 """Opening a tokenizer by name or folder."""
 
 import os
+from typing import TYPE_CHECKING
 
 from safetensors import safe_open
 
 from wordsight.checkpoints import SHIPPED, load_by_kind
-from wordsight.tokenizers.base import Tokenizer
+
+if TYPE_CHECKING:
+    from wordsight.tokenizers.base import Tokenizer
 
 # A checkpoint's kind, and its class.
 _KINDS = {
@@ -23,8 +26,12 @@ _KINDS = {
 }
 
 
-def load_tokenizer(name: str | os.PathLike[str]) -> Tokenizer:
-    """Open a shipped tokenizer by its name, or a checkpoint folder that `wordsight train` wrote."""
+def load_tokenizer(name: str | os.PathLike[str]) -> "Tokenizer":
+    """Open a shipped tokenizer by its name, or a checkpoint folder that `wordsight train` wrote.
+
+    Args:
+        name: Such as "photos-2", "digits" or "bsq-2". A `Path` always means a folder.
+    """
     tokenizer: Tokenizer = load_by_kind(name, _KINDS, "tokenizer")
     return tokenizer
 

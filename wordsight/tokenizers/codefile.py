@@ -12,8 +12,9 @@ from wordsight.media.pictures import check_size
 from wordsight.media.text import read_text
 from wordsight.settings import Settings, parse_settings
 from wordsight.storage import digest
-from wordsight.tokenizers.base import LATENT_DECIMALS, MAX_FRAMES, Codes, Tokenizer
+from wordsight.tokenizers.base import LATENT_DECIMALS, MAX_FRAMES, Tokenizer
 from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.codes import Codes
 from wordsight.tokenizers.packing import pack, unpack
 
 MAGIC = "wordsight-codes"

@@ -5,7 +5,8 @@ from PIL import Image
 
 from wordsight.errors import UsageError
 from wordsight.media.output import contact_sheet
-from wordsight.tokenizers.base import Codes, Tokenizer
+from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.codes import Codes
 
 _REPLACEMENTS = 8
 _ROW = 16

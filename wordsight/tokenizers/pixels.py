@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from PIL import Image
 
+from wordsight.media.pictures import resized
+
 
 def to_tensor(pictures: Sequence[Image.Image], side: int | None = None) -> torch.Tensor:
     if side:
@@ -16,7 +18,3 @@ def to_tensor(pictures: Sequence[Image.Image], side: int | None = None) -> torch
 def to_pictures(pixels: torch.Tensor) -> list[Image.Image]:
     levels = ((pixels.detach().float() + 1) * 127.5).round().clamp(0, 255).byte().cpu()
     return [Image.fromarray(picture.permute(1, 2, 0).numpy()) for picture in levels]
-
-
-def resized(picture: Image.Image, size: tuple[int, int]) -> Image.Image:
-    return picture if picture.size == size else picture.resize(size, Image.Resampling.BICUBIC)

@@ -21,6 +21,17 @@ class HeadOptions(Settings):
     held_out: float = Field(default=0.1, ge=0, le=0.5)  # the share of the pictures that only calibrate
 
 
+class Calibration(nn.Module):
+    """Platt scaling: a line through a head's log-odds, fitted on pictures that the head was not trained on."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.scale, self.shift = nn.Parameter(torch.ones(1)), nn.Parameter(torch.zeros(1))
+
+    def forward(self, logits: torch.Tensor) -> torch.Tensor:
+        return self.scale * logits + self.shift
+
+
 def held_out(files: Sequence[Media], share: float = HeadOptions().held_out) -> np.ndarray:
     """Chosen by file name, so that all heads leave out the same pictures."""
     chosen = np.array([zlib.crc32(Path(str(file)).name.encode(errors="ignore")) / 2**32 < share for file in files])

@@ -10,7 +10,7 @@ import torch.nn.functional as F
 from pydantic import Field, NonNegativeFloat, PositiveInt
 from torch import nn
 
-from wordsight.eyes.models.efficientnet import EfficientNet
+from wordsight.eyes.models.efficientnet_torch import EfficientNet
 from wordsight.training.critics import CRITICS
 from wordsight.training.data import Augmentation
 from wordsight.training.lpips import load_lpips, weights_file

@@ -12,9 +12,9 @@ from PIL import Image
 from pydantic import PositiveInt
 from torch import nn
 
-from wordsight.checkpoints import StoredModel
 from wordsight.media.output import contact_sheet
 from wordsight.settings import Settings
+from wordsight.stored_model import StoredModel
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.pixels import to_pictures
 from wordsight.training.data import Batch, Samples

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, Self, overload
 
 from wordsight.app.agent.batches import Batch, as_list, one_or_list
-from wordsight.app.agent.core import AgentCore
+from wordsight.app.agent.session import Session
+from wordsight.batching import in_groups
 from wordsight.errors import WordsightError
 from wordsight.hardware import serial_blas
 from wordsight.llm.meter import tallied
@@ -25,7 +26,6 @@ from wordsight.tasks.classify.labels import index_of, with_examples, without_lab
 from wordsight.tasks.classify.options import ClassifyOptions
 from wordsight.tasks.classify.report import FitReport
 from wordsight.tasks.results import Classification
-from wordsight.tokenizers.base import in_groups
 
 _QUERIES_AT_ONCE = 256
 
@@ -34,13 +34,18 @@ class Classifier:
     """Made by `Agent.fit` and `Agent.load_classifier`. It uses that Agent's models, and needs no example's file."""
 
     def __init__(
-        self, agent: AgentCore, examples: LabelledFeatures, options: ClassifyOptions, other: str | None
+        self, session: Session, examples: LabelledFeatures, options: ClassifyOptions, other: str | None
     ) -> None:
-        self._agent, self._examples, self._options, self.other = agent, examples, options, other
+        self._session, self._examples, self._options, self.other = session, examples, options, other
         self._key = secrets.token_hex()  # in the Agent's cache of tasks, which `close` empties
         self._translations: dict[str, str] | None = None
         self._report: FitReport | None = None
         self._fitted_llm: str | None = None  # whose weight the report holds
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_agent" in state:  # as earlier releases pickled it
+            vars(self).update(vars(self).pop("_agent").__getstate__())
 
     @property
     def labels(self) -> list[str]:
@@ -60,15 +65,22 @@ class Classifier:
     @overload
     def classify(self, media: Batch) -> list[Classification]: ...
     def classify(self, media: Media | Batch) -> Classification | list[Classification]:
-        agent, results = self._agent, []
-        with agent._turn, serial_blas:
+        """Choose a label.
+
+        Args:
+            media: A picture or a clip, for one result; or a list, a folder or a zip, for a list of them.
+        """
+        session, items, results = self._session, as_list(media), []
+        with session.lock, serial_blas:
+            if self._options.method != "match" and not (self._fitted_llm and self.report.llm_weight == 0):
+                session.models.start_llm()
             task = self._task()
             # Every file is read before the LLM is asked, so an unreadable one wastes no calls.
-            for queries in in_groups(agent._models.extractor.extract(as_list(media)), _QUERIES_AT_ONCE):
+            for queries in in_groups(session.models.sight.features(items), _QUERIES_AT_ONCE):
                 budgets, usages = [], []
                 for query in queries:
                     with tallied() as tally:
-                        budgets.append(agent._word_count(self._options.budget, query))
+                        budgets.append(session.word_count(self._options.budget, query))
                     usages.append(tally.usage)
                 answers = task.answer(queries, budgets, self._fusion(task))
                 results += [replace(a, usage=a.usage + usage) for a, usage in zip(answers, usages, strict=True)]
@@ -77,46 +89,57 @@ class Classifier:
     def updated(
         self, add: Examples | None = None, remove: Iterable[str] = (), labels: Sequence[str] | None = None
     ) -> "Classifier":
-        """A new classifier: without the labels in `remove`, and with more examples and labels."""
-        agent, added = self._agent, [] if add is None else load_examples(add, LABELLED)
-        with agent._turn:
+        """A new classifier, which is fitted again if this one was.
+
+        Args:
+            add: More examples, of old labels or new ones.
+            remove: Labels to drop, with their examples.
+            labels: More labels that have no examples.
+        """
+        session, added = self._session, [] if add is None else load_examples(add, LABELLED)
+        with session.lock:
             kept = without_labels(self._examples, [remove] if isinstance(remove, str) else remove)
-            examples = with_examples(agent._models, added, label_names(labels) or (), kept)
-            new = Classifier(agent, examples, self._options, self.other if self.other in examples.labels else None)
+            examples = with_examples(session.models, added, label_names(labels) or (), kept)
+            new = Classifier(session, examples, self._options, self.other if self.other in examples.labels else None)
             return new._fitted() if self._report else new
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        agent = self._agent
-        with agent._turn:
+        """Write a file for `Agent.load_classifier`. It holds the examples' features, and no picture.
+
+        Args:
+            path: By convention it ends in .wsc.
+        """
+        session = self._session
+        with session.lock:
             saved = SavedClassifier(
                 self._examples,
                 self._options,
                 self.other,
                 dict(self._task().translations),
                 self._report,
-                identity.eye_name(agent._models),
-                identity.probe(agent._models.eye),
+                identity.eye_name(session.models),
+                identity.probe(session.models.eye),
                 self._fitted_llm,
-                agent._settings.ocr,
+                session.settings.ocr,
             )
         write_classifier(Path(path), saved)
 
     @classmethod
-    def _load(cls, agent: AgentCore, path: Path, other: str | None, changes: dict[str, Any]) -> Self:
-        saved, models = read_classifier(path), agent._models
+    def _load(cls, session: Session, path: Path, other: str | None, changes: dict[str, Any]) -> Self:
+        saved, models = read_classifier(path), session.models
         if not identity.is_same_eye(models.eye, saved.probe):
             raise WordsightError(
                 f"{path} was made with the eye {saved.eye}, and this one ({identity.eye_name(models)}) sees otherwise. "
                 "Use that eye, or fit the classifier again."
             )
-        if saved.ocr and not agent._settings.ocr:
+        if saved.ocr and not session.settings.ocr:
             warnings.warn(f"{path} was made with OCR. Turn it on (--ocr), or text is ignored.", stacklevel=3)
         examples = saved.examples
         if other is not None and other != saved.other:
             if saved.other is not None and not examples.counts[index_of(examples, saved.other)]:
                 examples = without_labels(examples, [saved.other])
             examples = with_examples(models, [], [other], examples)
-        loaded = cls(agent, examples, replace(saved.options, **changes), saved.other if other is None else other)
+        loaded = cls(session, examples, replace(saved.options, **changes), saved.other if other is None else other)
         loaded._report, llm = saved.report, identity.llm_name(models)
         is_as_fitted = (loaded._options.method, loaded._options.llm_weight) == (
             saved.options.method,
@@ -137,15 +160,15 @@ class Classifier:
         with serial_blas:
             self._report = fit(self._task(), None if budget == "auto" else budget)
         if self._options.method != "match":
-            self._fitted_llm = identity.llm_name(self._agent._models)
+            self._fitted_llm = identity.llm_name(self._session.models)
         return self
 
     def _task(self) -> FewShotClassifier:
         def prepare() -> FewShotClassifier:
             other = None if self.other is None else index_of(self._examples, self.other)
-            return FewShotClassifier(self._agent._models, self._examples, self._options, other, self._translations)
+            return FewShotClassifier(self._session.models, self._examples, self._options, other, self._translations)
 
-        task = self._agent._prepared(self._key, prepare)
+        task = self._session.prepared(self._key, prepare)
         self._translations = dict(task.translations)
         return task
 

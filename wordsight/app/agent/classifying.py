@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict, Unpack, overload
 
-from wordsight.app.agent.batches import Batch
+from wordsight.app.agent.batches import Batch, as_list, one_or_list
 from wordsight.app.agent.classifier import Classifier
-from wordsight.app.agent.core import MAX_WORDS, AgentCore, Budget, PathLike, check_budget, examples_key
+from wordsight.app.agent.core import AgentCore
+from wordsight.app.agent.session import MAX_WORDS, Budget, PathLike, check_budget, examples_key
 from wordsight.errors import UsageError
 from wordsight.media.examples import LABELLED, Example, Examples, checked_text, label_names, load_examples
 from wordsight.media.sources import Media
@@ -63,15 +64,26 @@ class ClassifyingMethods(AgentCore):
         shortlist: int | None = None,
         llm_weight: float | None = None,
     ) -> Classification | list[Classification]:
-        """Choose among the examples' labels and any further `labels`. `other` is for what fits none of them."""
+        """Choose a label for each picture or clip.
+
+        Args:
+            media: A picture or a clip, for one result; or a list, a folder or a zip, for a list of them.
+            examples: Labelled pictures: a folder of class folders, a zip, a table, a dict of lists or a data set.
+            labels: Further labels that have no examples. Each is a name or a description.
+            method: "match" uses no LLM, "llm" only the LLM, and "fused" both.
+            other: A label for what fits no class.
+            budget: Words for each picture in the prompt, or "auto" to go by its complexity.
+            max_examples: Up to this many examples share one prompt. With more, they are chosen for each picture.
+            shortlist: The LLM sees only so many of the best-matching labels.
+            llm_weight: How much the LLM counts beside the matcher. By default a trusted one decides where it is sure.
+        """
         options = ClassifyOptions(method, budget, max_examples, shortlist, llm_weight)
         shown, names = [] if examples is None else load_examples(examples, LABELLED), label_names(labels)
         check_budget(budget, MAX_WORDS)
-        with self._turn:
-            if method != "match":
-                self._models.reach_server()
-            key = (examples_key(shown), names, other, options)
-            return self._prepared(key, lambda: self._classifier(shown, names, other, options)).classify(media)
+        items, key = as_list(media), (examples_key(shown), names, other, options)
+        with self._session.lock:
+            classifier = self._session.prepared(key, lambda: self._classifier(shown, names, other, options))
+            return one_or_list(media, classifier.classify(items))
 
     def fit(
         self,
@@ -84,29 +96,41 @@ class ClassifyingMethods(AgentCore):
     ) -> Classifier:
         """A classifier whose LLM weight and temperature are measured on the examples, each left out in turn.
 
-        Without `calibrate`, nothing is measured, and it answers as `classify` does.
+        Args:
+            examples: As in `classify`, and so are `labels` and `other`.
+            calibrate: If false, nothing is measured, and the classifier answers as `classify` does.
+            options: `classify`'s `method`, `budget`, `max_examples`, `shortlist` and `llm_weight`; and `always_ask`,
+                to ask the LLM even where it can't change the label.
         """
         _check_keywords(options)
         options.setdefault("always_ask", not calibrate)
         chosen, shown = ClassifyOptions(**options), [] if examples is None else load_examples(examples, LABELLED)
-        with self._turn:
+        with self._session.lock:
             classifier = self._classifier(shown, label_names(labels), other, chosen)
             return classifier._fitted() if calibrate else classifier
 
     def load_classifier(
         self, path: PathLike, *, other: str | None = None, **options: Unpack[ClassifierKeywords]
     ) -> Classifier:
-        """Open a saved classifier with this Agent's models. The arguments replace the saved ones."""
+        """Open a saved classifier with this Agent's models.
+
+        Args:
+            path: A file from `Classifier.save` or `wordsight fit`.
+            other: Replaces the saved label for what fits no class.
+            options: Replace the saved ones; see `fit`.
+        """
         _check_keywords(options)
-        with self._turn:
-            return Classifier._load(self, Path(path), other, dict(options))
+        with self._session.lock:
+            return Classifier._load(self._session, Path(path), other, dict(options))
 
     def _classifier(
         self, examples: Sequence[Example], labels: Sequence[str] | None, other: str | None, options: ClassifyOptions
     ) -> Classifier:
         other = None if other is None else checked_text("label for other", other)
         names = [*(labels or ()), *([] if other is None else [other])]
-        return Classifier(self, with_examples(self._models, examples, names), options, other)
+        if options.method != "match":
+            self._models.start_llm()
+        return Classifier(self._session, with_examples(self._models, examples, names), options, other)
 
 
 def _check_keywords(options: ClassifierKeywords) -> None:

@@ -1,31 +1,40 @@
 """The Agent's methods that describe a picture: words, captions, answers and complexity."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypedDict, Unpack, overload
+from typing import Any, TypedDict, Unpack, overload
 
 from wordsight.app.agent.batches import Batch, as_list, one_or_list
-from wordsight.app.agent.core import MAX_WORDS, AgentCore, Budget, PathLike, check_budget
+from wordsight.app.agent.core import AgentCore
+from wordsight.app.agent.session import MAX_WORDS, Budget, TokenizerChoice, check_budget, examples_key
 from wordsight.errors import UsageError
 from wordsight.eyes.description import describe
 from wordsight.eyes.features import Features
-from wordsight.eyes.models.base import PYRAMID
+from wordsight.eyes.models.base import PYRAMID, Box
+from wordsight.eyes.scene import Scene
 from wordsight.eyes.words import Words, pyramid_words
 from wordsight.hardware import serial_blas
+from wordsight.llm.meter import tallied
 from wordsight.media.examples import (
     ANSWERED,
     CAPTIONED,
+    Example,
     Examples,
     checked_text,
     load_examples,
 )
+from wordsight.media.pictures import read_still
 from wordsight.media.sources import Media
 from wordsight.tasks.ask.answerer import Answerer, AskOptions
+from wordsight.tasks.ask.questions import named_region
 from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
 from wordsight.tasks.complexity.adaptive import TokenChooser
 from wordsight.tasks.complexity.descriptions import Description
 from wordsight.tasks.results import Answer, Complexity
-from wordsight.tokenizers.base import Codes, Tokenizer
+from wordsight.tasks.small_llm import for_llm
+from wordsight.tasks.small_llm.ask import WeighingAnswerer
+from wordsight.tokenizers.codes import Codes
 
 _PICTURE_WORDS = 10
 
@@ -50,19 +59,26 @@ class DescribingMethods(AgentCore):
     @overload
     def words(self, media: Batch, budget: Budget = ..., *, pyramid: bool = ...) -> list[Words]: ...
     def words(self, media: Media | Batch, budget: Budget = None, *, pyramid: bool = False) -> Words | list[Words]:
-        """The best words, or with `pyramid` one for the whole picture, each quarter and each sixteenth."""
+        """The words that fit a picture, best first, with their `.scores` and a one-line `.description`.
+
+        Args:
+            media: A picture or a clip, for one result; or a list, a folder or a zip, for a list of them.
+            budget: How many words: 10 by default, or 21 for a clip. "auto" goes by the picture's complexity.
+            pyramid: Give one word for the whole picture, each quarter and each sixteenth, with their `.boxes`.
+        """
         check_budget(budget, len(PYRAMID) if pyramid else MAX_WORDS)
-        with self._turn, serial_blas:
-            extractor, items, found = self._models.extractor, as_list(media), list[Words]()
+        items, found = as_list(media), list[Words]()
+        with self._session.lock, serial_blas:
+            sight, word_count = self._models.sight, self._session.word_count
             if pyramid:
-                for regions in map(extractor.regions, items):
-                    count = self._word_count(budget, Features(regions[:1])) or len(PYRAMID)
-                    found.append(pyramid_words(extractor.eye, regions, count))
+                for regions in map(sight.pyramid, items):
+                    found.append(
+                        pyramid_words(sight.eye, regions, word_count(budget, Features(regions[:1])) or len(PYRAMID))
+                    )
             else:
-                for item, features in zip(items, extractor.extract(items), strict=True):
-                    scene = extractor.scene(item, features)
-                    count = features.budget(self._word_count(budget, features), _PICTURE_WORDS)
-                    found.append(scene.words(count).described(describe(scene, count).description, features.text))
+                for scene in sight.scenes(items):
+                    count = scene.features.budget(word_count(budget, scene.features), _PICTURE_WORDS)
+                    found.append(scene.words(count).described(describe(scene, count).description, scene.features.text))
             return one_or_list(media, found)
 
     @overload
@@ -81,17 +97,19 @@ class DescribingMethods(AgentCore):
         samples: int | None = None,
         seed: int = 0,
     ) -> Answer | list[Answer]:
-        """A sentence in the style of the examples: the best-fitting of `samples`."""
+        """Write a sentence about each picture or clip.
+
+        Args:
+            media: A picture or a clip, for one result; or a list, a folder or a zip, for a list of them.
+            examples: Pictures with captions, whose style is followed. By default, built-in ones.
+            budget: Words for each picture in the prompt, or "auto" to go by its complexity.
+            max_examples: How many examples the prompt shows.
+            samples: How many captions are written, of which the best is kept: 1, or 4 for a small LLM.
+            seed: The same seed gives the same captions.
+        """
         options = CaptionOptions(None, max_examples, samples, seed)
         shown = None if examples is None else load_examples(examples, CAPTIONED)
-        return self._answers(
-            media,
-            budget,
-            shown or [],
-            options,
-            lambda words: Captioner(self._models, shown, replace(options, budget=words)),
-            lambda captioner, item, features: captioner.answer(self._models.extractor.scene(item, features)),
-        )
+        return self._answers(media, budget, Captioner, shown, options, lambda task, scene: task.answer(scene))
 
     @overload
     def ask(
@@ -112,17 +130,25 @@ class DescribingMethods(AgentCore):
         max_examples: int = AskOptions.max_examples,
         llm_weight: float | None = None,
     ) -> Answer | list[Answer]:
-        """A short answer: one of `choices` if they are given, and "unknown" with a `.reason` if nothing tells."""
+        """Answer a question about each picture or clip. The answer may be "unknown", and `.reason` then says why.
+
+        Args:
+            media: A picture or a clip, for one result; or a list, a folder or a zip, for a list of them.
+            question: In English, unless the LLM is a trusted one.
+            examples: Pictures with questions and answers. By default, built-in ones.
+            choices: The answers that are allowed.
+            budget: Words for each picture in the prompt, or "auto" to go by its complexity.
+            max_examples: How many examples the prompt shows.
+            llm_weight: How much the LLM counts beside the eye and the examples. By default a trusted one decides.
+        """
         options, question = AskOptions(None, max_examples, llm_weight), checked_text("question", question)
         shown = None if examples is None else load_examples(examples, ANSWERED)
-        return self._answers(
-            media,
-            budget,
-            shown or [],
-            options,
-            lambda words: Answerer(self._models, shown, replace(options, budget=words)),
-            lambda answerer, item, features: answerer.answer(answerer.query(item, features, question, choices)),
-        )
+        kind = Answerer if llm_weight is None else WeighingAnswerer
+
+        def answer(task: Answerer, scene: Scene) -> Answer:
+            return task.answer(task.query(scene, question, choices))
+
+        return self._answers(media, budget, kind, shown, options, answer, named_region(question))
 
     @overload
     def complexity(self, media: Media | None = ..., *, text: str | None = ...) -> Complexity: ...
@@ -131,33 +157,80 @@ class DescribingMethods(AgentCore):
     def complexity(
         self, media: Media | Batch | None = None, *, text: str | None = None
     ) -> Complexity | list[Complexity]:
-        """How much detail a picture holds, from 1 to 9. A `text` stands in for its caption, or for all of it."""
+        """How much detail a picture holds, from 1 to 9.
+
+        Args:
+            media: A picture or a clip, for one result; or a list, a folder or a zip, for a list of them.
+            text: A caption to score, in place of the LLM's own. With it, `media` may be left out.
+        """
         if media is None and text is None:
             raise UsageError("complexity needs a picture, a text or both.")
         text = None if text is None else checked_text("text", text)
-        with self._turn:
+        with self._session.lock:
             if media is None:
-                return self._scorer.of_description(Description.of_text(str(text)))
-            extracted = self._models.extractor.extract(as_list(media))
+                return self._session.scorer.of_description(Description.of_text(str(text)))
+            items = as_list(media)
+            self._models.start_llm()
+            extracted = self._models.sight.features(items)
             return one_or_list(
-                media, self._models.each(lambda features: self._scorer.of_picture(features, text), extracted)
+                media, self._models.each(lambda features: self._session.scorer.of_picture(features, text), extracted)
             )
 
     @overload
-    def encode(self, media: Media, tokenizer: PathLike | Tokenizer = ..., *, text: str | None = ...) -> Codes: ...
+    def encode(self, media: Media, tokenizer: TokenizerChoice = ..., *, text: str | None = ...) -> Codes: ...
     @overload
-    def encode(self, media: Batch, tokenizer: PathLike | Tokenizer = ..., *, text: str | None = ...) -> list[Codes]: ...
+    def encode(self, media: Batch, tokenizer: TokenizerChoice = ..., *, text: str | None = ...) -> list[Codes]: ...
     def encode(
-        self, media: Media | Batch, tokenizer: PathLike | Tokenizer = "cat", *, text: str | None = None
+        self, media: Media | Batch, tokenizer: TokenizerChoice = "cat", *, text: str | None = None
     ) -> Codes | list[Codes]:
-        """Codes with as many tokens as each picture's complexity calls for. `text` stands in for its caption."""
-        with self._turn:
-            model = self._tokenizer(tokenizer)
-            codes = [model.encode(item, self.token_count(item, model, text=text)) for item in as_list(media)]
-            return one_or_list(media, codes)
+        """Codes with as many tokens as each picture's complexity calls for.
 
-    def token_count(self, media: Media, tokenizer: PathLike | Tokenizer = "cat", *, text: str | None = None) -> int:
-        """The tokens for each square that `encode` would choose."""
+        Args:
+            media: A picture or a clip, for one result; or a list, a folder or a zip, for a list of them.
+            tokenizer: A shipped name, a checkpoint folder or a `Tokenizer`, with at least three sizes.
+            text: A caption to score, in place of the LLM's own.
+        """
+        items = as_list(media)
+        with self._session.lock:
+            model, decoded = self._session.tokenizer(tokenizer), (read_still(item) or item for item in items)
+            return one_or_list(
+                media, [model.encode(item, self.token_count(item, model, text=text)) for item in decoded]
+            )
+
+    def token_count(self, media: Media, tokenizer: TokenizerChoice = "cat", *, text: str | None = None) -> int:
+        """The tokens for each square that `encode`, which has the same arguments, would choose for one picture."""
         text = None if text is None else checked_text("text", text)
-        with self._turn, serial_blas:
-            return TokenChooser(self._models, self._scorer, self._tokenizer(tokenizer)).tokens(media, text)
+        with self._session.lock, serial_blas:
+            chooser = TokenChooser(self._models, self._session.scorer, self._session.tokenizer(tokenizer))
+            return chooser.tokens(media, text)
+
+    def _answers(
+        self,
+        media: Any,
+        budget: Budget,
+        kind: Any,
+        examples: Sequence[Example] | None,
+        options: CaptionOptions | AskOptions,
+        answer: Callable[[Any, Scene], Answer],
+        part: Box | None = None,
+    ) -> Answer | list[Answer]:
+        """A task of this kind is prepared once for the same examples, options and number of words."""
+        check_budget(budget, MAX_WORDS)
+        session, models, items = self._session, self._models, as_list(media)
+        key, preparing = (examples_key(examples or ()), options), threading.Lock()
+
+        def task_for(words: int | None) -> Any:
+            with preparing:
+                chosen = replace(options, budget=words)
+                return session.prepared((key, words), lambda: for_llm(models, kind)(models, examples, chosen))
+
+        def one(scene: Scene) -> Answer:
+            with tallied() as tally:
+                result = answer(task_for(session.word_count(budget, scene.features)), scene)
+            return replace(result, usage=tally.usage)
+
+        with session.lock, serial_blas:
+            models.start_llm()
+            if examples and budget != "auto":  # a mistake in the examples shows before any input is read
+                task_for(budget)
+            return one_or_list(media, models.each(one, models.sight.scenes(items, part)))

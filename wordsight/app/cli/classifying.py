@@ -100,7 +100,7 @@ def classify(
 
     with ExitStack() as stack:
         workers = stack.enter_context(closing(Cluster(cluster))) if cluster else None
-        agent = stack.enter_context(open_agent(flags, needs_llm=method != Method.match and not cluster))
+        agent = stack.enter_context(open_agent(flags))
         if classifier:
             fitted = agent.load_classifier(classifier, **options)
         else:
@@ -137,7 +137,7 @@ def fit(
 
     shown = load_examples(examples, LABELLED)
     refuse_overwrite(out, examples, *(example.media for example in shown if isinstance(example.media, Path)))
-    with open_agent(flags, needs_llm=method != Method.match) as agent:
+    with open_agent(flags) as agent:
         classifier = agent.fit(shown, comma_list(labels), other, **given(method=method and method.value))
         classifier.save(out)
         say(f"{classifier.report}\nSaved as {out}.")

@@ -93,11 +93,7 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def open_agent(flags: ModelFlags, needs_llm: bool = True) -> "Agent":
-    from wordsight.llm.engines.embedded.process import start_early
-
-    if needs_llm and (flags["llm"] == "embedded" or flags["llm"].lower().endswith(".gguf")):
-        start_early(flags["llm"], flags.get("context"))
+def open_agent(flags: ModelFlags) -> "Agent":
     from wordsight.app.agent import Agent
 
     return Agent(**flags)

@@ -40,7 +40,7 @@ def words(
 ) -> None:
     """Describe pictures and clips in words."""
     count = count_or_auto("--budget", budget)
-    with open_agent(flags, needs_llm=count == "auto") as agent:
+    with open_agent(flags) as agent:
         answer_each(inputs, lambda batch: agent.words(batch, count, pyramid=pyramid), as_json, _described)
 
 

@@ -46,7 +46,7 @@ def encode(
     if attention:
         save_media(attention_sheet(model, media), attention)
     if count == "auto":
-        with open_agent(flags, needs_llm=False) as agent:
+        with open_agent(flags) as agent:
             count = agent.token_count(media, model, text=text)
     codes = model.encode(media, count)
     written = format_codes(codes, model, tokenizer, compact)

@@ -1,10 +1,10 @@
 """Files from the command line's inputs, in batches, with an outcome for each."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from wordsight.batching import in_groups
 from wordsight.errors import InputError
 
 _BATCH = 32
@@ -49,11 +49,7 @@ class InputFiles:
 
 
 def batches(files: Iterable[Path]) -> Iterator[list[Path]]:
-    """Small at first, so that the first result comes soon."""
-    waiting, size = iter(files), 1
-    while batch := list(islice(waiting, size)):
-        yield batch
-        size = min(2 * size, _BATCH)
+    return in_groups(files, _BATCH, first=1)
 
 
 def outcomes_of(batch: list[Path], answer: Answering) -> list[tuple[Path, Any]]:

@@ -18,6 +18,13 @@ _FRAMING = frozenset(
 )
 
 
+def number_in(word: str) -> int | None:
+    """The number that a word is, in digits or in letters."""
+    if word.isdecimal() and len(word) < 10:
+        return int(word)
+    return NUMBERS.index(word) if word in NUMBERS else 0 if word == "none" else None
+
+
 def stem(word: str) -> str:
     """One form for run, runs and running. It need not be a word."""
     word = taxonomy().singular(word)

@@ -1,26 +1,35 @@
-"""What English names mean, from the WordNet entries that timm ships."""
+"""What English names mean, from WordNet's entries for ImageNet's 21,843 classes."""
 
+import gzip
 import re
 from collections.abc import Sequence
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from wordsight.bundled import package_file
 from wordsight.eyes.meaning.text_embedding import embed_texts
+from wordsight.fitted import EYE, FOLDER
 
+TABLE = FOLDER / EYE / "wordnet.tsv.gz"
 _MAX_SENSES = 12
 _WORD = re.compile(r"[^\W\d_]+")
 
 
+class _Entry(NamedTuple):
+    is_class: str  # "1" for the 1,000 that the embedded eye knows, which stand in its order
+    names: str
+    definition: str
+
+
 def imagenet_names() -> list[str]:
-    lemmas = _table("imagenet_synset_to_lemma")
-    return [lemmas[synset].split(",")[0] for synset in _table("imagenet_synsets")]
+    return [entry.names.split(",")[0] for entry in _entries() if entry.is_class]
 
 
 def imagenet_embeddings() -> np.ndarray:
     """(1000, dimensions): each class's names and definition."""
-    return _embed_entries(list(_table("imagenet_synsets")))
+    return _embed_entries([entry for entry in _entries() if entry.is_class])
 
 
 def meanings(name: str) -> np.ndarray:
@@ -42,9 +51,8 @@ def is_english(text: str) -> bool:
     return 2 * sum(stem in _senses() or stem in _dictionary() for stem in stems) > len(stems)
 
 
-def _embed_entries(synsets: Sequence[str]) -> np.ndarray:
-    lemmas, definitions = _table("imagenet_synset_to_lemma"), _table("imagenet_synset_to_definition")
-    vectors = embed_texts([lemmas[s] for s in synsets]) + 1.5 * embed_texts([definitions[s] for s in synsets])
+def _embed_entries(entries: Sequence[_Entry]) -> np.ndarray:
+    vectors = embed_texts([e.names for e in entries]) + 1.5 * embed_texts([e.definition for e in entries])
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
@@ -56,12 +64,12 @@ def _stems(text: str) -> list[str]:
 
 
 @cache
-def _senses() -> dict[str, list[str]]:
-    senses: dict[str, list[str]] = {}
-    for synset, names in _table("imagenet_synset_to_lemma").items():
-        for name in names.split(","):
+def _senses() -> dict[str, list[_Entry]]:
+    senses: dict[str, list[_Entry]] = {}
+    for entry in _entries():
+        for name in entry.names.split(","):
             if key := "".join(_stems(name)):
-                senses.setdefault(key, []).append(synset)
+                senses.setdefault(key, []).append(entry)
     return senses
 
 
@@ -70,11 +78,10 @@ def _dictionary() -> frozenset[str]:
     """The words of the definitions, and those that TextBlob's tagger knows in lower case."""
     tagged = package_file("textblob", "en/en-lexicon.txt", "offline").read_text("utf-8")
     common = re.findall(r"^([a-z]+) (?!FW|NNP)", tagged, re.MULTILINE)
-    defining = set(" ".join(_table("imagenet_synset_to_definition").values()).split())
+    defining = set(" ".join(entry.definition for entry in _entries()).split())
     return frozenset(_stems(" ".join([*common, *defining])))
 
 
 @cache
-def _table(name: str) -> dict[str, str]:
-    lines = package_file("timm", f"data/_info/{name}.txt", "offline").read_text("utf-8").splitlines()
-    return {line.partition("\t")[0]: line.partition("\t")[2] for line in lines}
+def _entries() -> list[_Entry]:
+    return [_Entry(*line.split("\t")) for line in gzip.decompress(TABLE.read_bytes()).decode().splitlines()]

@@ -10,8 +10,10 @@ from PIL import Image
 
 from wordsight.eyes.meaning.names import NameMatcher
 from wordsight.eyes.meaning.text_embedding import embed_texts
+from wordsight.eyes.meaning.word_index import WordIndex
 from wordsight.eyes.models.reference import reference_pictures
-from wordsight.tokenizers.pixels import resized
+from wordsight.eyes.things import ThingFinder
+from wordsight.media.pictures import resized
 
 Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the picture
 
@@ -40,7 +42,7 @@ class BaseEye(ABC):
     is_cacheable = True  # its features may be kept on disk, under that identity
     has_text_encoder = False  # `match_names` then knows more than the picture's words tell
     side: int  # of the square that pictures are resized to
-    batch = 4  # pictures to embed at once; larger batches fall out of a CPU's cache and are slower
+    batch = 4  # pictures to embed at once
     lexicon: Sequence[str]
     object_words: int  # this many words at the lexicon's start name things; the rest describe the scene
 
@@ -79,18 +81,38 @@ class BaseEye(ABC):
         """A text embedding for each of the object words."""
         return embed_texts(self.lexicon[: self.object_words])
 
+    @property
+    def finder(self) -> ThingFinder | None:
+        """Only the embedded eye can find things."""
+        return None
+
+    @cached_property
+    def word_index(self) -> WordIndex:
+        return WordIndex(self.lexicon, self.object_words)
+
     @cached_property
     def name_matcher(self) -> NameMatcher:
         return NameMatcher(self.object_meanings())
 
     @cached_property
     def _common_part(self) -> np.ndarray:
-        """Without it, unrelated pictures have a cosine near 0 with any eye. With CLIP it is otherwise 0.4 to 0.7."""
+        """What all pictures' features share. With CLIP, it gives even unrelated pictures a cosine of 0.4 to 0.7."""
         return unit(self.embed(reference_pictures(self.side))).mean(0)
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+
+
+def pooled(maps: np.ndarray, cells: int) -> np.ndarray:
+    """(..., rows, columns) as the means of a square grid of cells, which overlap where the sizes don't divide."""
+
+    def means(size: int) -> np.ndarray:
+        starts, places = np.arange(cells)[:, None] * size, np.arange(size) * cells
+        inside = (places + cells > starts) & (places < starts + size)
+        return inside / inside.sum(1, keepdims=True, dtype=maps.dtype)
+
+    return means(maps.shape[-2]) @ maps @ means(maps.shape[-1]).T
 
 
 def centred(vectors: np.ndarray) -> np.ndarray:

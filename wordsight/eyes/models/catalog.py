@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 
-from wordsight.errors import UsageError
+from wordsight.errors import UsageError, import_extra
 from wordsight.eyes.models.base import BaseEye
 
 LexiconSource = str | os.PathLike[str] | Sequence[str]
@@ -23,10 +23,12 @@ def load_eye(name: str, lexicon: LexiconSource | None = None) -> BaseEye:
     check_eye(name, lexicon)
     kind, _, detail = name.partition(":")
     if kind == "tokenizer":
+        import_extra("torch", "full")
         from wordsight.eyes.models.tokenizer import TokenizerEye
 
         return TokenizerEye(detail)
     if kind == "clip":
+        import_extra("open_clip", "clip")
         from wordsight.eyes.meaning.lexicon import load_lexicon
         from wordsight.eyes.models.clip import ClipEye
 

@@ -9,6 +9,7 @@ import torch
 from PIL import Image
 from scipy.special import expit, softmax
 
+from wordsight.batching import in_groups
 from wordsight.eyes.models.base import BaseEye, unit
 from wordsight.eyes.models.clip_weights import load_clip
 from wordsight.hardware import best_device
@@ -53,7 +54,7 @@ class ClipEye(BaseEye):
         """Cached on disk batch by batch, so an interrupted lexicon carries on where it stopped."""
         cache = DiskCache(cache_folder() / "lexicons-1.sqlite")
         texts = [f"a photo of {word}" for word in words]
-        batches = [texts[start : start + _TEXT_BATCH] for start in range(0, len(texts), _TEXT_BATCH)]
+        batches = list(in_groups(texts, _TEXT_BATCH))
         keys = [digest(self.identity, batch) for batch in batches]
         stored = cache.get(keys)
         new = [(key, batch) for key, batch in zip(keys, batches, strict=True) if key not in stored]

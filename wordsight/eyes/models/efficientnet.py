@@ -1,73 +1,47 @@
-"""EfficientNet-Lite2, for inference only. The tests hold it to timm's.
+"""EfficientNet-Lite2's weights and layout, for both runtimes. The tests hold each to timm's."""
 
-timm takes longer to import than all the rest of a first answer, and its separate batch norms slow every picture.
-"""
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
-from collections.abc import Iterator
-
-import torch
-import torch.nn.functional as F
-from torch import nn
-from torch.nn.utils.fusion import fuse_conv_bn_weights
+import numpy as np
 
 from wordsight.bundled import efficientnet_weights
+from wordsight.eyes.models.unpickling import read_tensors
 
 _HALVING_WIDTHS = (24, 48, 88, 208)  # the first block of each of these widths has a stride of 2
 _NORM_EPSILON = 1e-3
+T = TypeVar("T")
 
 
-def fastest_precision(device: torch.device) -> torch.dtype:
-    """bfloat16 halves the time on a CPU that computes in it, and leaves features at a cosine of 0.999."""
-    abilities = torch.cpu.get_capabilities() if hasattr(torch.cpu, "get_capabilities") else {}
-    is_native = device.type == "cpu" and (abilities.get("avx512_bf16") or abilities.get("amx_bf16"))
-    return torch.bfloat16 if is_native else torch.float32
+class Layer(NamedTuple):
+    weight: np.ndarray
+    bias: np.ndarray
 
 
-class _Convolution(nn.Module):
-    """With its batch norm folded in, and TensorFlow's padding."""
+def read_layers() -> tuple[list[Layer], Layer]:
+    """The convolutions with their batch norms folded in, and the classifier."""
+    # The file's SHA-256 has been checked, so its tensors can be taken in order: six for each convolution.
+    *tensors, weight, bias = read_tensors(efficientnet_weights()).values()
+    return [_folded(*tensors[at : at + 5]) for at in range(0, len(tensors), 6)], Layer(weight, bias)
 
-    weight: torch.Tensor
-    bias: torch.Tensor
 
-    def __init__(self, tensors: list[torch.Tensor]) -> None:
-        super().__init__()
-        weight, scale, shift, mean, variance, _ = tensors
-        weight, bias = fuse_conv_bn_weights(weight, None, mean, variance, _NORM_EPSILON, scale, shift)
-        self.register_buffer("weight", weight.detach().contiguous(memory_format=torch.channels_last))
-        self.register_buffer("bias", bias.detach())
+def feature_maps(pixels: T, widths: Sequence[int], convolve: Callable[..., T], add: Callable[[T, T], T]) -> Iterator[T]:
+    """The last map at a half of the picture's size, at a quarter, and so on; then the smallest one, widened.
 
-    def forward(self, features: torch.Tensor, stride: int = 1) -> torch.Tensor:
-        padding, groups = self.weight.shape[-1] // 2, features.shape[1] // self.weight.shape[1]
+    `convolve(maps, layer, stride, is_clipped)` applies one of the layers, whose output channels are `widths`.
+    """
+    maps, width = convolve(pixels, 0, 2, True), widths[0]
+    for layer in range(2, len(widths) - 1, 3):  # a block widens, filters and narrows; the first does not widen
+        stride = 2 if widths[layer] != width and widths[layer] in _HALVING_WIDTHS else 1
         if stride == 2:
-            top, left = (padding - 1 + size % 2 for size in features.shape[2:])
-            features, padding = F.pad(features, (left, padding, top, padding)), 0
-        return F.conv2d(features, self.weight, self.bias, stride, padding, groups=groups)
+            yield maps
+        inner = convolve(maps, layer - 2, 1, True) if layer > 2 else maps
+        inner = convolve(convolve(inner, layer - 1, stride, True), layer, 1, False)
+        maps, width = add(maps, inner) if widths[layer] == width else inner, widths[layer]
+    yield maps
+    yield convolve(maps, len(widths) - 1, 1, True)
 
 
-class EfficientNet(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        # The file's SHA-256 has been checked, so its tensors can be taken in order: six for each convolution.
-        *tensors, weight, bias = torch.load(efficientnet_weights(), map_location="cpu", weights_only=True).values()
-        self.classifier = weight.numpy(), bias.numpy()
-        self.stem, *inner, self.head = (_Convolution(tensors[at : at + 6]) for at in range(0, len(tensors), 6))
-        self.inner = nn.ModuleList(inner)
-        # A block widens, filters and narrows. The first does not widen.
-        self._blocks = [inner[max(0, at) : at + 3] for at in range(-1, len(inner), 3)]
-
-    def forward(self, pixels: torch.Tensor) -> torch.Tensor:
-        *_, features = self.scales(pixels)
-        return F.relu6(self.head(features))
-
-    def scales(self, pixels: torch.Tensor) -> Iterator[torch.Tensor]:
-        """The last feature map at a half of the picture's size, then at a quarter, and so on."""
-        features = F.relu6(self.stem(pixels.contiguous(memory_format=torch.channels_last), 2), inplace=True)
-        for *widening, filtering, narrowing in self._blocks:
-            is_same_width = len(narrowing.bias) == features.shape[1]
-            stride = 2 if not is_same_width and len(narrowing.bias) in _HALVING_WIDTHS else 1
-            if stride == 2:
-                yield features
-            inner = F.relu6(widening[0](features), inplace=True) if widening else features
-            inner = narrowing(F.relu6(filtering(inner, stride), inplace=True))
-            features = features + inner if is_same_width else inner
-        yield features
+def _folded(weight: np.ndarray, scale: np.ndarray, shift: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> Layer:
+    factor = scale / np.sqrt(variance + _NORM_EPSILON)
+    return Layer(weight * factor[:, None, None, None], shift - mean * factor)

@@ -4,11 +4,11 @@ import secrets
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 from PIL import Image
 
 from wordsight.errors import UsageError, WordsightError
 from wordsight.eyes.models.base import BaseEye, Eye
+from wordsight.media.sources import as_media
 
 _DEFAULT_SIDE = 224
 _LARGEST_FEATURE = np.finfo(np.float16).max  # features are kept in half precision
@@ -42,4 +42,4 @@ class OwnEye(BaseEye):
 
 
 def _array(values: object) -> np.ndarray:
-    return np.asarray(values.detach().float().cpu() if isinstance(values, torch.Tensor) else values, np.float32)
+    return np.asarray(as_media(values), np.float32)  # which also takes a tensor, from any device

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import torch
 
+from wordsight.batching import in_groups
 from wordsight.errors import LLMError, import_extra
 from wordsight.hardware import best_device
 from wordsight.llm.engines.forward import CachedModel
@@ -131,4 +132,4 @@ def _within_memory(requests: list[T]) -> list[list[T]]:
     """Each sequence of a batch holds its own copy of the cache."""
     longest = max((len(request.tokens) for request in requests), default=1)
     size = min(_MAX_BATCH, max(1, _BATCH_TOKENS // longest))
-    return [requests[start : start + size] for start in range(0, len(requests), size)]
+    return list(in_groups(requests, size))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from wordsight.batching import in_groups
 from wordsight.llm.faults import Json, RefusalError, reading_reply
 from wordsight.llm.framing import Messages, Tokens, shared_length
 from wordsight.llm.meter import reported
@@ -97,8 +98,7 @@ class VllmEngine(ServedEngine):
 def _pack(steps: Sequence[Step]) -> list[_Request]:
     requests: list[_Request] = []
     for index, step in enumerate(steps):
-        for start in range(0, len(step.candidates), MAX_IDS):
-            ids = set(step.candidates[start : start + MAX_IDS])
+        for ids in map(set, in_groups(step.candidates, MAX_IDS)):
             if not requests or not requests[-1].has_room(ids):
                 requests.append(_Request())
             requests[-1].steps.append(index)

@@ -1,6 +1,5 @@
 """Judging captions with no LLM: by what the eye saw, and by the captions of pictures like this one."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -8,12 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from wordsight.eyes.colours import COLOURS
-from wordsight.eyes.description import entries, plural, with_article
+from wordsight.eyes.description import entries, plural
+from wordsight.eyes.features import embeddings
 from wordsight.eyes.meaning.taxonomy import taxonomy
-from wordsight.eyes.meaning.terms import NUMBERS, is_framing, stem
+from wordsight.eyes.meaning.terms import stem
 from wordsight.eyes.meaning.text_embedding import embed_texts
 from wordsight.eyes.models.base import unit
-from wordsight.eyes.models.wordhead import SIGHTED
+from wordsight.eyes.models.heads import SIGHTED
 from wordsight.eyes.scene import LIKELY, Scene
 from wordsight.fitted import EYE, constants
 from wordsight.prompting.choice import nearest_first
@@ -41,8 +41,9 @@ class CaptionIndex:
 class CaptionJudge:
     """For one picture."""
 
-    def __init__(self, index: CaptionIndex, scene: Scene, embedding: np.ndarray, shown: int) -> None:
-        self.scene, self._fitted, self._known_pairs = scene, constants(EYE, "caption"), index.pairs
+    def __init__(self, index: CaptionIndex, scene: Scene, shown: int) -> None:
+        self.index, self.scene, self._fitted = index, scene, constants(EYE, "caption")
+        embedding = embeddings(scene.eye, [scene.features])[0]
         described = entries(scene, _MEANT, in_full=True)
         sizes = {thing.name: thing.area ** self._fitted["size"] for thing in scene.things}
         words = [entry.word for entry in described] + [" ".join(scene.features.text)]
@@ -60,7 +61,7 @@ class CaptionJudge:
         self._given = self._terms_of(scene.features.text) | self._terms_of(word for _, word, _ in scene.regions)
         # The user's captions may speak of what the eye has no word for. Those of a picture much like this one
         # may also speak of what it overlooks, and so may those of its neighbours among many.
-        self._taught, self._usual, self._has_no_own_examples = set[str](), set[str](), index.pictures is None
+        self._taught, self._usual = set[str](), set[str]()
         if index.pictures is not None:
             self._taught = self._terms_of(text for i in self.neighbours[:shown] for text in index.captions[i])
             if len(advisers) == _ADVISERS:
@@ -69,14 +70,9 @@ class CaptionJudge:
                 said = self._terms_of(index.captions[self.neighbours[0]])
                 self._given |= {term for term in said if not scene.things_called(term)}
 
-    def best_supported(self, drafts: Sequence[str], examples: Sequence[str]) -> str:
-        return max(self.candidates(drafts, examples), key=lambda candidate: self.fit(*candidate))[0]
-
-    def candidates(self, drafts: Sequence[str], examples: Sequence[str]) -> list[tuple[str, bool]]:
-        """Each with whether it is the first draft, the LLM's likeliest. What is left of a cut example is vague."""
-        parts = [(self.supported_part(text), text == drafts[0]) for text in drafts]
-        parts += [(text, False) for text in examples if not self.unsupported(text)]
-        return [candidate for candidate in parts if candidate[0]] or [(self.plain_caption(), False)]
+    def nearest_caption(self) -> str:
+        """The best-fitting caption of the nearest example."""
+        return max(self.index.captions[self.neighbours[0]], key=self.fit)
 
     def fit(self, caption: str, is_greedy: bool = False) -> float:
         return float(np.dot(self.measures(caption, is_greedy), self._fitted["weights"]))
@@ -92,7 +88,7 @@ class CaptionJudge:
             sum(chances) / (len(chances) + 2),
             sum(1 - self._chance(term) for term in set(terms) if scene.things_called(term)),
             abs(np.log((len(words_in(caption)) + 1) / self._length)),
-            len(pairs - self._known_pairs) / (len(pairs) + 2),  # wording that no example has is often nonsense
+            len(pairs - self.index.pairs) / (len(pairs) + 2),  # wording that no example has is often nonsense
             sum(max(0, times - counts[name]) for name, times in mentions.items()),  # two people, where there is one
             is_greedy,
         ]
@@ -109,45 +105,10 @@ class CaptionJudge:
         chances = map(self.scene.chance_of, self.unsupported(caption))
         return any(chance is not None and chance < _ABSENT for chance in chances)
 
-    def supported_part(self, caption: str) -> str:
-        """The caption up to the phrase that first names something unsupported; empty if no noun is left."""
-        if self._has_no_own_examples:  # a small LLM may copy the description, or its notes
-            if ";" in caption:
-                return ""
-            caption = re.sub(r"\s*\([^)]*\)?", "", caption)
-        if not self.unsupported(caption):
-            return caption
-        words = caption.split()
-        # A phrase begins where a run of small words does: "in a red hat", "with two dogs".
-        ends = [end for end in range(1, len(words)) if _is_small(words[end]) and not _is_small(words[end - 1])]
-        for end in reversed(ends):
-            part = re.sub(r"\W+$", "", " ".join(words[:end]))
-            if not self._ends_in_noun(part):  # "is holding" has lost its object
-                part = re.sub(r"( (is|are))? \S+$", "", part)
-            if self._ends_in_noun(part) and not self.unsupported(part):
-                return f"{part}."
-        return ""
-
-    def plain_caption(self) -> str:
-        """The description's main things, or else its best word."""
-        described = entries(self.scene, 3)
-        things = [entry for entry in described if entry.field == "things"] or [
-            e for e in described if e.field == "objects"
-        ][:1]
-        names = [
-            _counted(entry.word, entry.count) for entry in things if entry.score >= LIKELY or not self.scene.things
-        ]
-        return f"A picture of {' and '.join(names)}." if names else "A picture of something unfamiliar."
-
     def _terms_of(self, texts: Iterable[str]) -> set[str]:
         return {term for text in texts for term in self.scene.terms(text)}
 
-    def _ends_in_noun(self, text: str) -> bool:
-        if not text or _is_small(text.split()[-1]) or not (terms := self.scene.terms(text)):
-            return False
-        return self._is_noun(terms[-1])
-
-    def _is_noun(self, term: str) -> bool:
+    def is_noun(self, term: str) -> bool:
         return bool(self.scene.things_called(term)) or taxonomy().is_a(term, "physical entity")
 
     def _is_single(self, term: str) -> bool:
@@ -172,7 +133,7 @@ class CaptionJudge:
         if stem(term) in scene.lexicon.stems:
             # A wrong place or object misleads more than a wrong verb, so it must be one that a description would list.
             is_listed = self._chance(term) * LIKELY >= constants(EYE, "scene")["listed"]
-            return support > self._fitted["leeway"] and (is_listed or not self._is_noun(term))
+            return support > self._fitted["leeway"] and (is_listed or not self.is_noun(term))
         return bool(scene.scores[scene.lexicon.kinds_of(term)].sum() > SIGHTED)
 
     def _chance(self, term: str) -> float:
@@ -181,13 +142,3 @@ class CaptionJudge:
             return things[0].chance
         indices = {*scene.lexicon.stems.get(stem(term), ()), *scene.lexicon.kinds_of(term)}
         return min(1, float(scene.scores[list(indices)].sum()) / LIKELY)
-
-
-def _is_small(word: str) -> bool:
-    return is_framing(word.lower().strip(".,"))
-
-
-def _counted(name: str, count: int) -> str:
-    if count > 1:
-        return f"{NUMBERS[count] if count < 4 else 'several'} {plural(name)}"
-    return with_article(name)

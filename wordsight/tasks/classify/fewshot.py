@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_softmax, logsumexp, softmax
+from scipy.special import softmax
 
 from wordsight.eyes.features import Features
-from wordsight.fitted import LLM, MID_LLM, constants
 from wordsight.llm.meter import Usage, tallied
 from wordsight.llm.protocol import Choice
 from wordsight.prompting.choice import nearest_first
@@ -18,13 +16,13 @@ from wordsight.tasks.classify.fusion import FULL_REACH, Fusion, LlmScores, certa
 from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.matcher import Matcher
 from wordsight.tasks.classify.options import ClassifyOptions
-from wordsight.tasks.classify.prompts import Prompt, PromptWriter
-from wordsight.tasks.classify.second_look import SecondLook
-from wordsight.tasks.classify.trusted_prompt import TrustedPromptWriter
+from wordsight.tasks.classify.voter import Prompt, Voter
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import Classification
-from wordsight.tasks.small_llm.short_prompt import PICTURE_WORDS, ShortPromptWriter
-from wordsight.tasks.small_llm.translation import translate, warn_of_unread
+from wordsight.tasks.small_llm import for_llm
+from wordsight.tasks.small_llm.translation import warn_of_unread
+
+_WORDS_SHOWN = 5  # in a result that no LLM had a part in
 
 
 class FewShotClassifier:
@@ -42,8 +40,7 @@ class FewShotClassifier:
         self.translations = self._translate(names) if translations is None else translations
         self._names = spoken_labels([self.translations.get(name, name) for name in names])
         self.matcher = Matcher(models.eye, examples, self._names, other)
-        self._writers: dict[int | None, PromptWriter] = {}
-        self._second_look = SecondLook(models, examples, self._names)
+        self._voters: dict[int | None, Voter] = {}
 
     @cached_property
     def default_fusion(self) -> Fusion:
@@ -52,17 +49,7 @@ class FewShotClassifier:
             return Fusion(weight=float(method == "llm"))
         if factor is not None:
             return Fusion.adding(factor / self.examples.shots)
-        if self.models.trusted:
-            return Fusion(weight=1, hesitant=self.hesitant_factor())
-        # A small LLM can be very sure and wrong, and gains less from more examples than matching does.
-        fitted = constants(LLM, "classify")
-        return Fusion(fitted["weight"] / self.examples.shots, reach=fitted["reach"])
-
-    def hesitant_factor(self) -> float:
-        """The matcher is weak on bare names, and gains more from each example than an LLM does."""
-        fitted = constants(MID_LLM, "classify")
-        counts = [count for label, count in enumerate(self.examples.counts) if label != self.other]
-        return float(np.where(counts, fitted["with_examples"] / self.examples.shots, fitted["names_alone"]).mean())
+        return self.voter().fusion()
 
     def answer(
         self, queries: Sequence[Features], budgets: Sequence[int | None], fusion: Fusion | None = None
@@ -81,7 +68,7 @@ class FewShotClassifier:
             if llm:
                 result = Classification(label, probabilities, llm.words, llm.prompt, llm.exact, llm.usage)
             else:
-                words = query.words(self.models.eye, query.budget(budgets[row], PICTURE_WORDS), objects_only=True)
+                words = query.words(self.models.eye, query.budget(budgets[row], _WORDS_SHOWN), objects_only=True)
                 result = Classification(label, probabilities, words, "", True)
             results.append(result)
         return results
@@ -93,17 +80,12 @@ class FewShotClassifier:
 
         def write(row: int) -> tuple[Prompt, Usage]:
             with tallied() as tally:  # a shortlist may take calls
-                prompt = self._writer(budgets[row]).write(queries[row], matched[row])
+                prompt = self.voter(budgets[row]).write(queries[row], matched[row])
             return prompt, tally.usage
 
         def score(rows: list[int]) -> dict[int, LlmScores]:
-            first, texts = prompts[rows[0]], [prompts[row].text for row in rows]
-            answers = tuple(self._names[label] for label in first.labels)
             with tallied() as tally:
-                if first.content_free is None:
-                    choices = self.models.llm.choose(texts, answers)
-                else:
-                    choices = self.models.label_scorer.calibrated(texts, first.content_free, answers)
+                choices = self.voter().choose([prompts[row] for row in rows])
             return {
                 row: _llm_scores(prompts[row], own, usages[row] + share)
                 for row, own, share in zip(rows, choices, _shares(tally.usage, len(rows)), strict=True)
@@ -115,41 +97,22 @@ class FewShotClassifier:
         for row, prompt in enumerate(prompts):
             batches.setdefault((tuple(prompt.labels), prompt.content_free), []).append(row)
         scored = {row: llm for batch in self.models.each(score, list(batches.values())) for row, llm in batch.items()}
-        replies = [scored[row] for row in range(len(queries))]
-        return list(map(self._looked_again, queries, replies)) if replies and self.models.trusted else replies
+        return [self.voter().look_again(query, scored[row]) for row, query in enumerate(queries)]
 
-    def _looked_again(self, query: Features, llm: LlmScores) -> LlmScores:
-        """The second look knows only the eye's words, so it is not for text or motion, nor can it say `other`."""
-        if self.models.standing.overconfident:
-            llm = replace(llm, certainty=0)
-        if llm.certainty == 1 or query.text or query.motion:
-            return llm
-        places = [place for place, label in enumerate(llm.labels) if label != self.other]
-        with tallied() as tally:
-            second = self._second_look.scores(llm.words, [llm.labels[place] for place in places])
-        if second is None:
-            return llm
-        first, scores = llm.scores[places], llm.scores.copy()
-        scores[places] = log_softmax(second + constants(MID_LLM, "classify")["first_look"] * first) + logsumexp(first)
-        return replace(llm, scores=scores, certainty=0, usage=llm.usage + tally.usage)
-
-    def _writer(self, budget: int | None) -> PromptWriter:
-        if budget not in self._writers:
-            kind = TrustedPromptWriter if self.models.trusted else ShortPromptWriter
-            self._writers[budget] = kind(
-                self.models, self.examples, self.matcher, self._names, self.other, self.options, budget
-            )
-        return self._writers[budget]
+    def voter(self, budget: int | None = None) -> Voter:
+        """For so many words on a line. This opens the LLM, to learn its size."""
+        if budget not in self._voters:
+            parts = self.examples, self.matcher, self._names, self.other, self.options
+            self._voters[budget] = for_llm(self.models, Voter)(self.models, *parts, budget)
+        return self._voters[budget]
 
     def _translate(self, names: Sequence[str]) -> dict[str, str]:
-        """Only names without examples need to be read, and a trusted LLM reads them itself."""
+        """Only the names of labels without examples have to be understood."""
         bare = [name for label, name in enumerate(names) if not self.examples.counts[label] and label != self.other]
-        uses_llm = self.options.method != "match"
-        if not bare or (uses_llm and self.models.trusted):
-            return {}
-        translations = translate(self.models, bare) if uses_llm else {}
-        warn_of_unread(bare, translations)
-        return translations
+        if bare and self.options.method != "match":
+            return for_llm(self.models, Voter).translations(self.models, bare)
+        warn_of_unread(bare, {})
+        return {}
 
 
 def _llm_scores(prompt: Prompt, choice: Choice, usage: Usage) -> LlmScores:

@@ -9,11 +9,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from wordsight.prompting.choice import in_turns
-from wordsight.tasks.classify.calibration import calibration_error
 from wordsight.tasks.classify.fewshot import FewShotClassifier
 from wordsight.tasks.classify.fusion import Fusion, LlmScores
 from wordsight.tasks.classify.labelled import LabelledFeatures
-from wordsight.tasks.classify.report import Confusion, FitReport, Suspect
+from wordsight.tasks.classify.report import Confusion, FitReport, Suspect, calibration_error
 
 MAX_QUERIES = 50  # put to the LLM
 _MIXES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
@@ -80,11 +79,10 @@ def _best_fusion(task: FewShotClassifier, asked: Sequence[HeldOut]) -> Fusion:
     default, options = task.default_fusion, task.options
     if options.method == "llm" or options.llm_weight is not None:
         return _tempered(default, asked, options.always_ask)[0]
-    # A small LLM's default weight changes few answers, so without evidence it is not worth its calls.
-    expected = float(task.models.trusted)
+    expected = task.voter().usual_weight
 
     def merit(candidate: tuple[Fusion, float]) -> float:
-        """Each step away from the default must be convincing: to the other extreme is one, and to a mix one more."""
+        """The likelihood, less a penalty for mixing, and another for moving past one half from the usual weight."""
         fusion, likelihood = candidate
         is_mix, has_changed_sides = 0 < fusion.weight < 1, round(fusion.weight) != expected
         return likelihood - _CONVINCING * (is_mix + has_changed_sides)

@@ -1,8 +1,13 @@
 """What `fit` found out about a set of examples."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from wordsight.settings import Settings
 
 _LISTED = 10
+_BINS = 10
 
 
 class Confusion(Settings):
@@ -50,3 +55,10 @@ class FitReport(Settings):
                 for s in self.suspects[:_LISTED]
             ]
         return "\n".join(lines)
+
+
+def calibration_error(confidence: Sequence[float] | np.ndarray, right: Sequence[bool] | np.ndarray) -> float:
+    """The expected calibration error: the mean gap between confidence and accuracy, in bins of equal width."""
+    stated = np.asarray(confidence, float)
+    bins = np.minimum((stated * _BINS).astype(int), _BINS - 1)
+    return float(np.abs(np.bincount(bins, stated - np.asarray(right, float))).sum() / len(stated))

@@ -16,6 +16,7 @@ from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
 from wordsight.tasks.complexity.descriptions import Description
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import Complexity
+from wordsight.tasks.small_llm import for_llm
 from wordsight.tokenizers.cat.budgets import levels_for
 
 WORD_BUDGETS = (1, 5, 21)  # the pyramid, to each of its depths
@@ -62,8 +63,7 @@ class Scorer:
 
     def _caption(self, features: Features) -> str:
         """From the eye's words alone, so that an automatic budget costs no search for things."""
-        extractor = self._models.extractor
-        return self._captioner.answer(Scene(extractor.eye, extractor.lexicon, features)).text
+        return self._captioner.answer(Scene(self._models.eye, features)).text
 
     @cached_property
     def _examples(self) -> list[dict[str, object]]:
@@ -71,4 +71,4 @@ class Scorer:
 
     @cached_property
     def _captioner(self) -> Captioner:
-        return Captioner(self._models, None, _QUICK_CAPTION)
+        return for_llm(self._models, Captioner)(self._models, None, _QUICK_CAPTION)

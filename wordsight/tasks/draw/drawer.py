@@ -9,24 +9,25 @@ import torch.nn.functional as F
 
 from wordsight.decoding.progressive import Candidates, DecodingOptions, ProgressiveWriter
 from wordsight.errors import require_range
-from wordsight.fitted import constants
 from wordsight.llm.meter import Usage, tallied
 from wordsight.media.examples import Example, by_text
 from wordsight.media.sources import Media
 from wordsight.prompting.choice import in_turns, nearest_first
-from wordsight.tasks.draw.labels import resolve_label
+from wordsight.tasks.draw.labels import llm_choice, resolve_label
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
 from wordsight.tasks.pairs.decoder import most_common
+from wordsight.tasks.picture_options import DRAWING_EXAMPLES
 from wordsight.tasks.results import Picture
 
-DRAWING_EXAMPLES = 16
-DRAWING_TEMPERATURE = 0.7
 _MOST_READ = 2000  # of one label's examples
 _QUOTA = 0.4  # the share of a drawing that one example may supply
 
 
 class Drawer:
+    choose_label = staticmethod(llm_choice)
+    coherence: float = 0  # how strongly a drawing keeps to examples that look like those it has used
+
     def __init__(
         self,
         models: Models,
@@ -40,7 +41,7 @@ class Drawer:
         require_range("max_examples", max_examples, 1)
         classes = by_text(examples)
         with tallied() as resolving:
-            self.label = resolve_label(models, text, list(classes))
+            self.label = resolve_label(models, text, list(classes), self.choose_label)
         self._unreported = resolving.usage
         self.tokenizer = encoded.tokenizer
         shown = [self.label, *(label for label in classes if all_labels and label != self.label)]
@@ -53,8 +54,6 @@ class Drawer:
         looks = F.avg_pool2d(encoded.pixels(keys), 3, 1).flatten(1)
         distances = torch.cdist(looks, looks).square().numpy()
         self._distances = distances / (distances.mean() or 1)
-        self._rounds, self._temperature = settings.rounds(self.tokenizer.layer_ends), settings.temperature
-        self._coherence = 0 if models.trusted else constants("digits", "draw")["coherence"]
         self._writer = ProgressiveWriter(models, self.tokenizer, settings, self._examples, labels)
 
     def stages(self, seed: int) -> Iterator[Picture]:
@@ -62,7 +61,7 @@ class Drawer:
         require_range("seed", seed, 0)
         common = most_common(self.own_examples)
         usage, self._unreported = self._unreported, Usage()
-        for stage in self._writer.write(lambda written: self.offer(written, self._coherence), seed, self.label):
+        for stage in self._writer.write(lambda written: self.offer(written, self.coherence), seed, self.label):
             codes = self.tokenizer.square_codes(np.concatenate([stage.codes[: stage.done], common[stage.done :]]))
             yield Picture(
                 self.tokenizer.decode(codes), stage.words, codes, stage.prompt, usage + stage.usage, self.label
@@ -85,19 +84,6 @@ class Drawer:
             codes = np.unique(column)
             options.append(Candidates(codes, np.where(column == codes[:, None], weights, -np.inf).max(1)))
         return options
-
-    def without_llm(self, random: np.random.Generator, coherence: float | None = None) -> np.ndarray:
-        """Codes by the same rules, with the count of the label's examples in place of the LLM."""
-        coherence = constants("digits", "draw")["coherence"] if coherence is None else coherence
-        codes: list[int] = []
-        for segments in self._rounds:
-            options = self.offer(np.array(codes), coherence)
-            for position in (position for segment in segments for position in segment):
-                choice = options[position]
-                counts = (self.own_examples[:, position] == choice.codes[:, None]).sum(1)
-                noise = self._temperature * random.gumbel(size=len(counts))
-                codes.append(choice.codes[np.argmax(np.log(counts + 1e-20) + choice.evidence + noise)])
-        return np.array(codes)
 
 
 def _typical(encoded: EncodedExamples, examples: Sequence[Example], count: int) -> list[Media]:

@@ -9,9 +9,9 @@ from einops import rearrange
 from pydantic import Field, PositiveInt
 from torch import nn
 
-from wordsight.checkpoints import StoredModel
 from wordsight.fitted import constants
 from wordsight.settings import Settings
+from wordsight.stored_model import StoredModel
 from wordsight.tasks.restore.unet import UNet, in_tiles
 
 PATCH = 64  # the side of the squares in which strength is estimated

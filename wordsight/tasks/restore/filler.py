@@ -5,8 +5,8 @@ import torch.nn.functional as F
 from pydantic import Field, PositiveInt
 from scipy import ndimage
 
-from wordsight.checkpoints import StoredModel
 from wordsight.settings import Settings
+from wordsight.stored_model import StoredModel
 from wordsight.tasks.restore.unet import UNet, in_tiles
 
 _RIM = 3  # pixels

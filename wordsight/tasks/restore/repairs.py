@@ -11,6 +11,7 @@ import torch.nn.functional as F
 from PIL import Image
 
 from wordsight.media.damage import blurred, corrupt, noisy
+from wordsight.media.pictures import resized
 from wordsight.tasks.pairs.decoder import Pairs, revision
 from wordsight.tasks.pairs.large import picture_of, pixels_of, plus, scaled
 from wordsight.tasks.pairs.regression import PairRegression
@@ -36,7 +37,7 @@ from wordsight.tasks.restore.exemplars import (
 from wordsight.tasks.restore.filler import Filler, smooth_fill
 from wordsight.tasks.restore.imputation import Imputer
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.pixels import resized, to_pictures, to_tensor
+from wordsight.tokenizers.pixels import to_pictures, to_tensor
 
 log = logging.getLogger(__name__)
 _MOST_WINDOWS = 3  # of a picture; smaller holes than these keep their draft

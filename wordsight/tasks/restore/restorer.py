@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 from PIL import Image
@@ -10,20 +10,19 @@ from PIL import Image
 from wordsight.decoding.progressive import DecodingOptions
 from wordsight.errors import MediaError, UsageError, require_choice, require_range
 from wordsight.llm.meter import Usage
-from wordsight.media.clips import is_clip
+from wordsight.media.clips import read_whole_still
 from wordsight.media.fingerprints import fingerprint
 from wordsight.media.pictures import read_picture
 from wordsight.media.sources import Media, describe
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
 from wordsight.tasks.pairs.decoder import PairDecoder
+from wordsight.tasks.picture_options import Damage
 from wordsight.tasks.restore.repairs import Repair, clean, fill, impute, realign
 from wordsight.tasks.results import Picture
-from wordsight.tokenizers.base import Codes
+from wordsight.tasks.small_llm import for_llm
+from wordsight.tokenizers.codes import Codes
 from wordsight.tokenizers.pixels import to_tensor
-
-Damage = Literal["noise", "blur", "mask", "shift", "rotation", "tokens"]
-DAMAGES = get_args(Damage)
 
 
 class Restorer:
@@ -35,14 +34,15 @@ class Restorer:
         damage: str,
         settings: DecodingOptions,
     ) -> None:
-        require_choice("damage", damage, DAMAGES)
+        require_choice("damage", damage, get_args(Damage))
         self._models, self._encoded, self._damage, self._settings = models, encoded, damage, settings
         self._tokenizer = encoded.tokenizer
         self._keys = list(dict.fromkeys(encoded.add(examples)))
 
     def prepare(self, media: Media | Codes, mask: Media | None = None) -> Repair:
         repair = self._repair(media, mask)
-        return replace(repair, windows=[replace(own, pairs=own.pairs.for_llm(self._models)) for own in repair.windows])
+        windows = [replace(own, pairs=for_llm(self._models, PairDecoder).shown(own.pairs)) for own in repair.windows]
+        return replace(repair, windows=windows)
 
     def _repair(self, media: Media | Codes, mask: Media | None) -> Repair:
         if (mask is None) == (self._damage == "mask"):
@@ -61,11 +61,6 @@ class Restorer:
             return clean(picture, self._damage == "blur", tokenizer, pool)
         return realign(picture, self._damage == "rotation", tokenizer, pool)
 
-    def decoders(self, repair: Repair, seed: int) -> list[PairDecoder]:
-        return [
-            PairDecoder(self._models, window.pairs, self._settings, seed, ask_all=False) for window in repair.windows
-        ]
-
     def stages(self, repair: Repair, seed: int) -> Iterator[Picture]:
         """The draft, then the picture after each round of each window. `codes` are the latest window's."""
         require_range("seed", seed, 0)
@@ -73,8 +68,11 @@ class Restorer:
         result = Picture(repair.draft, [], self._tokenizer.square_codes(drafted), "", Usage())
         yield result
         finished: list[np.ndarray] = []
-        for decoder in self.decoders(repair, seed):
-            earlier = result
+        for window in repair.windows:
+            decoder, earlier = (
+                for_llm(self._models, PairDecoder)(self._models, window.pairs, self._settings, seed),
+                result,
+            )
             for codes, stage in decoder.stages():
                 result = Picture(
                     repair.image([*finished, codes]),
@@ -93,9 +91,7 @@ class Restorer:
             if media.frames > 1 or (self._damage == "tokens" and media.values.shape != (1, 1, self._tokenizer.tokens)):
                 raise UsageError("restore takes the whole codes of one picture that fits one square.")
             return self._tokenizer.decode(media), self._keys
-        picture, own = read_picture(media), fingerprint(media)
-        if is_clip(media):
-            raise MediaError(f"{describe(media)}: restore works on pictures, not on clips.")
+        picture, own = read_whole_still(media, "restore"), fingerprint(media)
         return picture, [key for key in self._keys if key != own]
 
     def _codes_of(self, picture: Image.Image) -> np.ndarray:

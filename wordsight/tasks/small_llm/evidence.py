@@ -15,10 +15,9 @@ from wordsight.eyes.scene import LIKELY, Scene
 from wordsight.eyes.things import Thing
 from wordsight.fitted import EYE, constants
 from wordsight.prompting.phrases import words_in
+from wordsight.tasks.ask.answerer import NEEDS_OCR, NOT_DESCRIBED
 from wordsight.tasks.ask.questions import question_kind
 
-NEEDS_OCR = "text is read only with --ocr (ocr=True)"
-NOT_DESCRIBED = "the picture's description doesn't say"
 _CONSIDERED = 16  # of the description's words
 _PLACES = ("location", "structure", "way", "geological formation", "body of water", "facility", "vegetation")
 _OBJECTS_OF = {

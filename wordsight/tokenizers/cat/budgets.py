@@ -9,10 +9,10 @@ from pydantic import PositiveFloat
 from scipy.special import entr
 
 from wordsight.media.clips import Frames
+from wordsight.media.pictures import resized
 from wordsight.media.sampling import sample_frames
 from wordsight.media.sources import Media
 from wordsight.settings import Settings
-from wordsight.tokenizers.pixels import resized
 
 LEVELS = 3
 WHOLE_JPEG = "jpeg-whole"

@@ -6,12 +6,14 @@ import numpy as np
 import torch
 from PIL import Image, ImageDraw
 
+from wordsight.batching import in_groups
 from wordsight.errors import UsageError
 from wordsight.media.clips import Frames
 from wordsight.media.output import contact_sheet
+from wordsight.media.pictures import resized
 from wordsight.media.sources import Media
-from wordsight.tokenizers.base import Tokenizer, in_groups
-from wordsight.tokenizers.pixels import resized, to_tensor
+from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.pixels import to_tensor
 from wordsight.tokenizers.sweet.base import BaseSweet
 
 _CELL, _ROW = 96, 12

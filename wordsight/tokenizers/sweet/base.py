@@ -12,7 +12,8 @@ from torch import nn
 from wordsight.errors import WordsightError
 from wordsight.media.clips import DEFAULT_FPS
 from wordsight.settings import Settings
-from wordsight.tokenizers.base import Codes, Tokenizer
+from wordsight.tokenizers.base import Tokenizer
+from wordsight.tokenizers.codes import Codes
 from wordsight.tokenizers.layers.quantizers import Quantized, nearest, straight_through
 from wordsight.tokenizers.sweet.codebooks import LanguageCodebook, LearnedCodebook, standardised
 

@@ -9,6 +9,7 @@ import torch
 from PIL import Image
 from pydantic import Field, PositiveInt
 
+from wordsight.batching import in_groups
 from wordsight.errors import WordsightError
 from wordsight.media.output import contact_sheet
 from wordsight.media.sources import Media
@@ -18,7 +19,7 @@ from wordsight.priors.clips import ClipGenerator
 from wordsight.priors.masked import MaskedGenerator
 from wordsight.progress import tracked
 from wordsight.settings import Settings
-from wordsight.tokenizers.base import Tokenizer, in_groups
+from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.catalog import load_tokenizer
 from wordsight.tokenizers.sweet.base import BaseSweet
 from wordsight.training.clips import ClipSamples

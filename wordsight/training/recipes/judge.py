@@ -11,8 +11,8 @@ from PIL import Image
 from pydantic import PositiveInt
 from torch import nn
 
-from wordsight.checkpoints import StoredModel
 from wordsight.settings import Settings
+from wordsight.stored_model import StoredModel
 from wordsight.tokenizers.pixels import to_tensor
 from wordsight.training.data import Augmentation, Batch, PictureSamples, labelled_files
 from wordsight.training.recipe import Losses, Moment, Recipe

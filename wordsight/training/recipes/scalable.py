@@ -9,15 +9,15 @@ import torch.nn.functional as F
 from PIL import Image
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
+from wordsight.batching import in_groups
 from wordsight.errors import WordsightError
 from wordsight.eyes.models.catalog import load_eye
-from wordsight.eyes.sight import FeatureExtractor
+from wordsight.eyes.sight import Sight
 from wordsight.media.examples import distinct_media
 from wordsight.media.pictures import read_picture
 from wordsight.media.sources import Media
 from wordsight.progress import tracked
 from wordsight.settings import Settings
-from wordsight.tokenizers.base import in_groups
 from wordsight.tokenizers.layers.quantizers import nearest
 from wordsight.tokenizers.pixels import to_tensor
 from wordsight.tokenizers.spae.scalable import SKETCH, ScalableConfig, ScalablePyramid, as_word, enlarged
@@ -49,9 +49,9 @@ class ScalableRecipe(Recipe):
         model.embeddings.copy_(
             embed_codebook("wordllama", [word.replace("_", " ") for word in words], config.embedding)
         )
-        extractor = FeatureExtractor(eye)
+        sight = Sight(eye)
         features = [
-            np.stack([seen.frames.mean(0) for seen in extractor.extract_cached(group)])
+            np.stack([seen.frames.mean(0) for seen in sight.features(group, cached=True)])
             for group in tracked(list(in_groups(files, 256)), "Describing")
         ]
         model.usual_scores.copy_(torch.stack([model.word_scores(part).sum(0) for part in features]).sum(0) / len(files))

@@ -8,11 +8,12 @@ import torch.nn.functional as F
 from PIL import Image
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
+from wordsight.batching import in_groups
 from wordsight.errors import WordsightError
 from wordsight.eyes.meaning.wordnet import imagenet_names
 from wordsight.eyes.models.base import BaseEye
 from wordsight.eyes.models.catalog import load_eye
-from wordsight.eyes.sight import FeatureExtractor
+from wordsight.eyes.sight import Sight
 from wordsight.media.examples import distinct_media
 from wordsight.media.sources import Media
 from wordsight.progress import tracked
@@ -91,8 +92,8 @@ def _word_pools(eye: BaseEye, files: list[Media], words: list[str], size: int) -
     if not shared:
         raise WordsightError("The eye and the codebook have no word in common.")
     codes = torch.tensor([places[eye.lexicon[index]] for index in shared])
-    extractor, pools = FeatureExtractor(eye), []
-    for start in tracked(range(0, len(files), 256), "Describing"):
-        features = np.stack([seen.frames.mean(0) for seen in extractor.extract_cached(files[start : start + 256])])
+    sight, pools = Sight(eye), []
+    for group in tracked(list(in_groups(files, 256)), "Describing"):
+        features = np.stack([seen.frames.mean(0) for seen in sight.features(group, cached=True)])
         pools.append(torch.from_numpy(eye.score(features)[:, shared]).topk(min(size, len(shared))))
     return torch.cat([pool.values for pool in pools]), codes[torch.cat([pool.indices for pool in pools])]

@@ -7,30 +7,76 @@ from typing import Literal
 import numpy as np
 import torch
 import torch.nn.functional as F
+from einops import rearrange
 from PIL import Image, ImageOps
 from pydantic import PositiveInt
+from torch import nn
 from torch.utils.data import default_collate
 
+from wordsight.batching import in_groups
 from wordsight.bundled import EFFICIENTNET_SHA256
-from wordsight.eyes.models.efficientnet import EfficientNet
-from wordsight.eyes.models.thinghead import CELL, FINE, GRID, ThingHead, ThingHeadConfig
-from wordsight.eyes.models.wordhead import SIGHTED
+from wordsight.eyes.models.efficientnet_torch import EfficientNet
+from wordsight.eyes.models.heads import CELL, CLASSES, COARSE, FINE, GRID, SIGHTED, ThingHead, ThingHeadConfig
 from wordsight.hardware import best_device
 from wordsight.media.examples import reading_examples
 from wordsight.media.fingerprints import fingerprint
 from wordsight.media.pictures import read_picture
 from wordsight.storage import DiskCache, cache_folder, digest
-from wordsight.tokenizers.base import in_groups
+from wordsight.stored_model import StoredModel
 from wordsight.tokenizers.pixels import to_tensor
 from wordsight.training.boxes import BoxedPicture, read_boxes
 from wordsight.training.data import Batch, Samples
-from wordsight.training.heads import HeadOptions, as_in_use, held_out, summed_error
+from wordsight.training.heads import Calibration, HeadOptions, as_in_use, held_out, summed_error
 from wordsight.training.recipe import Losses, Moment, Recipe
 
 _SIDE = CELL * GRID
 _SMALLEST_CROP = 0.65  # of each side
 _VISIBLE = 0.2  # an object counts if a crop keeps this much of its box
 _CALIBRATION_BATCH = 4
+
+
+class ThingNetwork(StoredModel):
+    """`ThingHead` as it is trained."""
+
+    kind = ThingHead.kind
+    config_type = ThingHeadConfig
+    config: ThingHeadConfig
+    frequency: torch.Tensor
+    lookalikes: torch.Tensor
+
+    def __init__(self, config: ThingHeadConfig) -> None:
+        super().__init__(config)
+        width, things, names = config.width, len(config.things), len(config.names)
+        self.coarse = nn.Linear(COARSE, width)
+        self.fine = nn.Sequential(nn.LayerNorm(4 * FINE), nn.Linear(4 * FINE, width))
+        self.context = nn.Linear(COARSE, width)
+        self.neighbours = nn.Conv2d(width, width, 3, padding=1, groups=width)
+        self.mix = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, width), nn.GELU())
+        self.cells = nn.Linear(width, names + 2 * things)
+        self.whole = nn.Linear(COARSE, names, bias=False)
+        self.calibration = Calibration()
+        nn.init.constant_(self.cells.bias, -6)  # most things are absent from most cells
+        nn.init.zeros_(self.whole.weight)
+        self.register_buffer("frequency", torch.full([names], 0.5))  # the share of training pictures with each name
+        # The ImageNet classes that the eye took each thing for in training.
+        self.register_buffer("lookalikes", torch.ones(things, CLASSES, dtype=torch.bool))
+
+    def forward(self, fine: torch.Tensor, coarse: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        """Presence before it is calibrated, and (pictures, cells, things) cover and density."""
+        fine = rearrange(fine, "b c (h i) (w j) -> b (h w) (c i j)", i=2, j=2)
+        coarse = rearrange(coarse, "b c h w -> b (h w) c")
+        whole = F.dropout(F.layer_norm(coarse.mean(1).sqrt(), [COARSE]), 0.5, self.training)
+        cells = self.coarse(self._drop(coarse)) + 0.5 * self.fine(self._drop(fine))
+        cells = F.gelu(cells + 0.3 * self.context(whole)[:, None])
+        around = self.neighbours(rearrange(cells, "b (h w) c -> b c h w", h=GRID))
+        cells = cells + self.mix(rearrange(around, "b c h w -> b (h w) c"))
+        things = len(self.config.things)
+        presence, cover, density = self.cells(cells).float().tensor_split([-2 * things, -things], -1)
+        return presence.logsumexp(1) - 2 + 0.3 * self.whole(whole).float(), cover, density
+
+    def _drop(self, cells: torch.Tensor) -> torch.Tensor:
+        """Dropout of whole channels, since neighbouring cells repeat each other."""
+        return cells * F.dropout(torch.ones_like(cells[:, :1]), self.config.dropout) if self.training else cells
 
 
 class ThingHeadOptions(HeadOptions):
@@ -83,7 +129,7 @@ class _Maps(Samples):
             found = cache.get([view.key for view in group])
             if fresh := [view for view in group if view.key not in found]:
                 pixels = to_tensor([view.pixels() for view in fresh]).to(best_device(), kind[precision])
-                *_, fine, last = network.scales(pixels)
+                *_, fine, last, _ = network.scales(pixels)
                 rows = torch.cat([fine.flatten(1), last.flatten(1)], 1).half().cpu().numpy()
                 found |= {view.key: row.tobytes() for view, row in zip(fresh, rows, strict=True)}
                 cache.put(found)
@@ -103,7 +149,7 @@ class _Maps(Samples):
 
 
 class ThingHeadRecipe(Recipe):
-    model_type = ThingHead
+    model_type = ThingNetwork
     options_type = ThingHeadOptions
     members: torch.Tensor
 
@@ -117,8 +163,8 @@ class ThingHeadRecipe(Recipe):
             views = [_View(pictures[index], index, number) for number in range(options.views) for index in trained]
             self.samples = samples = _Maps(views, config.things, options.eye_precision)
             self._held_out = _Maps([_View(pictures[i], i, 0) for i in kept], config.things, options.eye_precision)
-        self.model, network = ThingHead(config), EfficientNet()
-        self.widen = network.head
+        self.model, network = ThingNetwork(config), EfficientNet()
+        self.widen = network.layers[-1]
         members = [[name in (thing, group) for name in config.names] for thing, group in groups.items()]
         self.register_buffer("members", torch.tensor(members).float(), persistent=False)
         self._survey(samples, len(trained), *map(torch.from_numpy, network.classifier))
@@ -139,12 +185,12 @@ class ThingHeadRecipe(Recipe):
             indices = torch.randint(len(self._held_out), [_CALIBRATION_BATCH]).tolist()
             unseen = self._held_out.batch(indices, self.model.device)
             with as_in_use(self.model):
-                logits = self.model(*self._inputs(unseen)).presence
+                logits = self.model(*self._inputs(unseen))[0]
             losses["held out"] = summed_error(self.model.calibration(logits), self._present(unseen))
         return losses
 
     def _inputs(self, batch: Batch) -> tuple[torch.Tensor, torch.Tensor]:
-        return batch["fine"], F.relu6(self.widen(batch["last"]))
+        return batch["fine"], self.widen(batch["last"])
 
     def _present(self, batch: Batch) -> torch.Tensor:
         return (batch["density"].sum(1) @ self.members > 0).float()

@@ -5,19 +5,44 @@ from pathlib import Path
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from pydantic import PositiveInt
+from torch import nn
 
 from wordsight.errors import WordsightError
 from wordsight.eyes.meaning.lexicon import content_words
 from wordsight.eyes.models.embedded import EmbeddedEye
-from wordsight.eyes.models.wordhead import SIGHTED, WordHead, WordHeadConfig
-from wordsight.eyes.sight import FeatureExtractor
+from wordsight.eyes.models.heads import CLASSES, SIGHTED, WordHead, WordHeadConfig
+from wordsight.eyes.sight import Sight
 from wordsight.media.examples import CAPTIONED, by_picture, load_examples
+from wordsight.stored_model import StoredModel
 from wordsight.training.data import Batch, TensorSamples
-from wordsight.training.heads import HeadOptions, as_in_use, held_out, summed_error
+from wordsight.training.heads import Calibration, HeadOptions, as_in_use, held_out, summed_error
 from wordsight.training.recipe import Losses, Moment, Recipe
 
 _CALIBRATION_BATCH = 32
+
+
+class WordNetwork(StoredModel):
+    """`WordHead` as it is trained."""
+
+    kind = WordHead.kind
+    config_type = WordHeadConfig
+    config: WordHeadConfig
+    familiarity: torch.Tensor
+
+    def __init__(self, config: WordHeadConfig) -> None:
+        super().__init__(config)
+        self.hidden = nn.Linear(config.features, config.width)
+        self.output = nn.Linear(config.width, len(config.words))
+        self.dropout = nn.Dropout(config.dropout)
+        self.calibration = Calibration() if config.calibrated else nn.Identity()
+        self.register_buffer("familiarity", torch.ones(CLASSES))  # how well the training pictures cover each class
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        """Log-odds that a caption of the picture holds each word."""
+        features = F.layer_norm(features.sqrt(), features.shape[-1:])
+        return self.output(self.dropout(F.gelu(self.hidden(self.dropout(features)))))
 
 
 class WordHeadOptions(HeadOptions):
@@ -27,7 +52,7 @@ class WordHeadOptions(HeadOptions):
 
 
 class WordHeadRecipe(Recipe):
-    model_type = WordHead
+    model_type = WordNetwork
     options_type = WordHeadOptions
 
     def __init__(self, config: WordHeadConfig, options: WordHeadOptions, data: Path) -> None:
@@ -51,12 +76,12 @@ class WordHeadRecipe(Recipe):
         shares = torch.tensor([[count[word] for word in words] for count in counts])
         shares = shares / torch.tensor([[len(said)] for said in captions])
         eye = EmbeddedEye(head=None)
-        features = torch.from_numpy(np.stack([f.frames.mean(0) for f in FeatureExtractor(eye).extract_cached(files)]))
+        features = torch.from_numpy(np.stack([f.frames.mean(0) for f in Sight(eye).features(files, cached=True)]))
         is_held_out = held_out(files, options.held_out if config.calibrated else 0)
         trained, kept = (np.repeat(np.arange(len(files)), repeats * part) for part in (~is_held_out, is_held_out))
         self.samples = TensorSamples(features=features[trained], shares=shares[trained])
         self._held_out = features[kept], shares[kept]
-        self.model = WordHead(config.model_copy(update={"words": tuple(words)}))
+        self.model = WordNetwork(config.model_copy(update={"words": tuple(words)}))
         with torch.no_grad():
             self.model.output.bias.copy_(shares[trained].mean(0).logit(1e-4))
             objects = eye.score(features[~is_held_out].numpy())

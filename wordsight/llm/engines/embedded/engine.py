@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from wordsight.bundled import GEMMA_SHA256
 from wordsight.errors import LLMError
 from wordsight.llm.engines.embedded.prefix_cache import PrefixCache
-from wordsight.llm.engines.embedded.process import DEFAULT_CONTEXT, start
+from wordsight.llm.engines.embedded.process import DEFAULT_CONTEXT, ServerProcess
 from wordsight.llm.engines.llamacpp import LlamaCppEngine
 from wordsight.llm.faults import Json
 from wordsight.llm.framing import Tokens, shared_length
@@ -39,7 +39,7 @@ class EmbeddedEngine(LlamaCppEngine):
 
 class LocalServer:
     def __init__(self, options: LLMOptions, meter: Meter) -> None:
-        self.process = start(options.llm, options.context)
+        self.process = ServerProcess(options.llm, options.context)
         self.address, self.key, self._meter = self.process.address(), self.process.key, meter
         self.next_prefix: Tokens | None = None  # read at the next call, which a cached reply may make needless
         self._cache = PrefixCache(lambda body: self.ask("/v1/completions", body))

@@ -1,18 +1,16 @@
-"""llama.cpp in a child process, where it loads while this one is still importing PyTorch."""
+"""llama.cpp in a child process, so that it can load while the eye works."""
 
 import importlib.util
 import secrets
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 from wordsight.bundled import gemma_file
-from wordsight.errors import LLMError, WordsightError, missing_extra
+from wordsight.errors import LLMError, missing_extra
 from wordsight.hardware import cpu_threads
 
 DEFAULT_CONTEXT = 8192
-_early: dict[tuple[str, int | None], "ServerProcess"] = {}
 
 
 class ServerProcess:
@@ -46,13 +44,3 @@ class ServerProcess:
     def close(self) -> None:
         with self._child:
             self._child.kill()
-
-
-def start_early(llm: str, context: int | None) -> None:
-    """For a caller that knows it will need the model. Any error shows when it does."""
-    with suppress(WordsightError):
-        _early[llm, context] = start(llm, context)
-
-
-def start(llm: str, context: int | None) -> ServerProcess:
-    return _early.pop((llm, context), None) or ServerProcess(llm, context)

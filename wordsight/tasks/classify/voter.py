@@ -1,22 +1,29 @@
-"""The prompt for a capable LLM: each picture on one line with its scores, every label, and the matcher's opinion."""
+"""The LLM's vote on a label. It reads each picture as a line of scored words, and hears the matcher's opinion."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import log_softmax, logsumexp
 
+from wordsight.batching import in_groups
 from wordsight.errors import WordsightError
 from wordsight.eyes.features import Features
 from wordsight.eyes.meaning.wordnet import is_english
 from wordsight.eyes.words import Words
+from wordsight.fitted import MID_LLM, constants
+from wordsight.llm.meter import tallied
+from wordsight.llm.protocol import Choice
 from wordsight.prompting.choice import in_turns, nearest_first
-from wordsight.tasks.classify.fusion import SURE
-from wordsight.tasks.classify.options import SHORTLIST
-from wordsight.tasks.classify.prompts import Prompt, PromptWriter
-from wordsight.tokenizers.base import in_groups
+from wordsight.tasks.classify.fusion import SURE, Fusion, LlmScores
+from wordsight.tasks.classify.labelled import LabelledFeatures
+from wordsight.tasks.classify.matcher import Matcher
+from wordsight.tasks.classify.options import SHORTLIST, ClassifyOptions
+from wordsight.tasks.classify.second_look import SecondLook
+from wordsight.tasks.models import Models
 
 _PICTURE_WORDS = 8
 _GUESSES = 5  # labels in the matcher's field
@@ -26,7 +33,76 @@ _FEWEST_WORDS = 3
 _FAINT = 0.01  # of the best word's score; a fainter word is noise, and only lengthens the prompt
 
 
-class TrustedPromptWriter(PromptWriter):
+@dataclass(frozen=True)
+class Prompt:
+    text: str
+    labels: list[int]  # the allowed answers
+    words: Words  # of the query
+    content_free: str | None = None  # the same with an empty query, if the LLM's bias is to be subtracted
+    rejected: Sequence[int] = ()  # labels that the LLM turned down in an earlier round
+
+
+@dataclass(frozen=True, eq=False)
+class Voter:
+    models: Models
+    examples: LabelledFeatures
+    matcher: Matcher
+    names: Sequence[str]  # the labels as the LLM reads them
+    other: int | None
+    options: ClassifyOptions
+    budget: int | None
+
+    usual_weight: ClassVar[float] = 1  # what `fit` keeps unless the examples speak against it
+    has_one_prompt: ClassVar[bool] = False  # the same for the methods `llm` and `fused`
+
+    @staticmethod
+    def translations(models: Models, names: Sequence[str]) -> dict[str, str]:
+        """A trusted LLM reads any language itself."""
+        return {}
+
+    def fusion(self) -> Fusion:
+        """A hesitant LLM counts for more with bare names, where the matcher is weak, and less with each example."""
+        fitted = constants(MID_LLM, "classify")
+        counts = [count for label, count in enumerate(self.examples.counts) if label != self.other]
+        factors = np.where(counts, fitted["with_examples"] / self.examples.shots, fitted["names_alone"])
+        return Fusion(weight=1, hesitant=float(factors.mean()))
+
+    def choose(self, prompts: Sequence[Prompt]) -> list[Choice]:
+        """For prompts that offer the same labels."""
+        return self.models.llm.choose([prompt.text for prompt in prompts], [self.names[i] for i in prompts[0].labels])
+
+    def look_again(self, query: Features, llm: LlmScores) -> LlmScores:
+        """For an LLM that hesitated. The second look has only the eye's words: no text, no motion, and no `other`."""
+        if self.models.standing.overconfident:
+            llm = replace(llm, certainty=0)
+        if llm.certainty == 1 or query.text or query.motion:
+            return llm
+        places = [place for place, label in enumerate(llm.labels) if label != self.other]
+        with tallied() as tally:
+            second = self._second_look.scores(llm.words, [llm.labels[place] for place in places])
+        if second is None:
+            return llm
+        first, scores = llm.scores[places], llm.scores.copy()
+        scores[places] = log_softmax(second + constants(MID_LLM, "classify")["first_look"] * first) + logsumexp(first)
+        return replace(llm, scores=scores, certainty=0, usage=llm.usage + tally.usage)
+
+    def nearest_examples(self, query: Features, labels: Sequence[int]) -> dict[int, list[int]]:
+        """A prompt for a single query can't be cached, so it gets a third as many examples as a shared one."""
+        share = max(1, self.options.max_examples // 3 // min(len(self.names), self.options.shortlist or SHORTLIST))
+        likeness, members = self.matcher.to_examples(query), self.examples.members
+        return {label: [members[label][i] for i in nearest_first(likeness[members[label]], share)] for label in labels}
+
+    def render(self, examples: Sequence[dict[str, Any]], **values: Any) -> str:
+        """Every variable is defined in both forms, so that a user's template works with any LLM."""
+        unset = {"capable": False, "scores": (), "text": (), "looks_like": (), "other": ""}
+        unset |= {"has_looks_like": False, "has_text": False, "suggestion": ""}
+        shown = [{"scores": (), "text": (), **example} for example in reversed(examples)]  # the best comes last
+        return self.models.render("classify", examples=shown * (1 + self.options.repeats), **(unset | values))
+
+    @cached_property
+    def _second_look(self) -> SecondLook:
+        return SecondLook(self.models, self.examples, self.names)
+
     def write(self, query: Features, matched: np.ndarray) -> Prompt:
         labels = offered = self._offered(matched)
         # Labels that don't fit the context together meet in groups, whose winners go on.
@@ -36,7 +112,7 @@ class TrustedPromptWriter(PromptWriter):
 
     @cached_property
     def _judged(self) -> np.ndarray:
-        """The labels of which the matcher knows more than the LLM can read in the words."""
+        """Which labels the matcher judges by more than the words: by examples, or by a text encoder."""
         judged: np.ndarray = (self.examples.counts > 0) | self.models.eye.has_text_encoder
         if self.other is not None:
             judged[self.other] = judged.any()
@@ -48,7 +124,7 @@ class TrustedPromptWriter(PromptWriter):
 
     @property
     def _hears_matcher(self) -> bool:
-        """`llm` is by words alone, and under an explicit weight the matcher would count twice."""
+        """Not with the method `llm`, nor with an explicit weight, where the matcher is mixed in afterwards."""
         return self.options.method == "fused" and self.options.llm_weight is None
 
     def _offered(self, matched: np.ndarray) -> list[int]:
@@ -115,7 +191,7 @@ class TrustedPromptWriter(PromptWriter):
         )
 
     def _suggestion(self, chances: np.ndarray, labels: list[int]) -> str:
-        """The matcher's pick. By its name alone, a label must be sure, and in a language that the matcher reads."""
+        """The matcher's pick. A label with no examples is suggested only if it is English and the match is sure."""
         best = int(chances.argmax())
         is_sound = self._judged[best] or (chances[best] >= SURE and is_english(self.names[best]))
         return self.names[best] if self._hears_matcher and is_sound and best in labels else ""

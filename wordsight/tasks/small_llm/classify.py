@@ -1,4 +1,4 @@
-"""The prompt for a small LLM: short lines without scores, and only a few labels at a time."""
+"""A small LLM's vote on a label: from short lines without scores, and only a few labels at a time."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -9,33 +9,58 @@ import numpy as np
 from wordsight.eyes.features import Features
 from wordsight.eyes.meaning.lexicon import content_words
 from wordsight.eyes.words import Words
+from wordsight.fitted import LLM, constants
+from wordsight.llm.protocol import Choice
 from wordsight.prompting.choice import nearest_first
+from wordsight.tasks.classify.fusion import Fusion, LlmScores
 from wordsight.tasks.classify.options import SHORTLIST
-from wordsight.tasks.classify.prompts import Prompt, PromptWriter
+from wordsight.tasks.classify.voter import Prompt, Voter
+from wordsight.tasks.models import Models
 from wordsight.tasks.small_llm.short_lines import LINES_FOR_A_LABEL, Line, example_lines, telling_words
+from wordsight.tasks.small_llm.translation import translate, warn_of_unread
 
-PICTURE_WORDS = 5
+_PICTURE_WORDS = 5
 _CONTENT_FREE = ("N/A",)
 _QUERY_LINES = 6  # a query's words are chosen from as many as would fill this many lines
 _FEWEST_OFFERED = 3
 _REAL_CHANCE = 0.01
 
 
-class ShortPromptWriter(PromptWriter):
+class SmallVoter(Voter):
+    usual_weight = 0  # its default weight changes few answers, which is not worth its calls
+    has_one_prompt = True
+
+    @staticmethod
+    def translations(models: Models, names: Sequence[str]) -> dict[str, str]:
+        warn_of_unread(names, english := translate(models, names))
+        return english
+
+    def fusion(self) -> Fusion:
+        """It can be very sure and wrong, so its scores are capped. It gains less from examples than the matcher."""
+        fitted = constants(LLM, "classify")
+        return Fusion(fitted["weight"] / self.examples.shots, reach=fitted["reach"])
+
+    def choose(self, prompts: Sequence[Prompt]) -> list[Choice]:
+        texts, answers = [prompt.text for prompt in prompts], tuple(self.names[label] for label in prompts[0].labels)
+        return self.models.label_scorer.calibrated(texts, str(prompts[0].content_free), answers)
+
+    def look_again(self, query: Features, llm: LlmScores) -> LlmScores:
+        return llm
+
     def write(self, query: Features, matched: np.ndarray) -> Prompt:
         budget, ranked = self._budget(query), self._ranked(query, _QUERY_LINES)
-        if len(self._offered) <= self._shortlist_size and len(self.examples.features) <= self.options.max_examples:
-            labels, lines = self._offered, self._shared_lines
+        if len(self._classes) <= self._shortlist_size and len(self.examples.features) <= self.options.max_examples:
+            labels, lines = self._classes, self._shared_lines
         else:
             labels = self._shortlist(matched, ranked[:budget])
             lines = self._lines(self.nearest_examples(query, labels), 1)
         names = [self.names[label] for label in labels]
         shown = ranked if query.motion else ranked.pick(telling_words(ranked, lines, budget))
-        text = self._render(lines, names, [*self._written(query), *shown.with_places()], query.text)
-        return Prompt(text, labels, shown, self._render(lines, names, _CONTENT_FREE))
+        text = self._short_prompt(lines, names, [*self._written(query), *shown.with_places()], query.text)
+        return Prompt(text, labels, shown, self._short_prompt(lines, names, _CONTENT_FREE))
 
     @cached_property
-    def _offered(self) -> list[int]:
+    def _classes(self) -> list[int]:
         """A small LLM can't tell that nothing fits, so `other` is left to the matcher."""
         return [label for label in range(len(self.names)) if label != self.other]
 
@@ -44,7 +69,7 @@ class ShortPromptWriter(PromptWriter):
         return self.options.shortlist or SHORTLIST
 
     def _budget(self, features: Features) -> int:
-        return features.budget(self.budget, PICTURE_WORDS)
+        return features.budget(self.budget, _PICTURE_WORDS)
 
     def _ranked(self, features: Features, lines: int) -> Words:
         """Words for so many lines. A clip's appearance and motion belong together, on one."""
@@ -56,17 +81,17 @@ class ShortPromptWriter(PromptWriter):
 
     @cached_property
     def _line_budget(self) -> int:
-        return max(map(self._budget, self.examples.features), default=self.budget or PICTURE_WORDS)
+        return max(map(self._budget, self.examples.features), default=self.budget or _PICTURE_WORDS)
 
     @cached_property
     def _shared_lines(self) -> Sequence[Line]:
-        return self._lines({label: self.examples.members[label] for label in self._offered}, LINES_FOR_A_LABEL)
+        return self._lines({label: self.examples.members[label] for label in self._classes}, LINES_FOR_A_LABEL)
 
     def _shortlist(self, matched: np.ndarray, words: Sequence[str]) -> list[int]:
         """The best matches; beyond the first few, only those with a real chance."""
         best = [label for label in nearest_first(matched) if label != self.other][: self._shortlist_size]
         best = [label for n, label in enumerate(best) if n < _FEWEST_OFFERED or np.exp(matched[label]) > _REAL_CHANCE]
-        bare = [label for label in self._offered if not self.examples.counts[label]]
+        bare = [label for label in self._classes if not self.examples.counts[label]]
         if len(bare) > self._shortlist_size and self.models.llm.exact:
             # The eye may know nothing of a name, so the LLM nominates two from all that have no example.
             prompt, empty = (self.models.render("name", words=shown) for shown in (words, _CONTENT_FREE))
@@ -86,9 +111,9 @@ class ShortPromptWriter(PromptWriter):
         # Tokens are set aside for the longest query and label, so that one prefix suits every query.
         tokens = self.models.token_budget(8 * budget + max(len(name.encode()) for name in names))
         lines = example_lines(described, related, budget, depth)
-        return tokens.fit(lambda kept: self._render(kept, names, ()), lines, len(names))
+        return tokens.fit(lambda kept: self._short_prompt(kept, names, ()), lines, len(names))
 
-    def _render(
+    def _short_prompt(
         self, lines: Sequence[Line], names: Sequence[str], words: Sequence[str], text: Sequence[str] = ()
     ) -> str:
         listed = names if self.options.list_labels or self.models.llm.chat else ()
