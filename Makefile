@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EXTRAS := offline,ui,ocr,clip,hf,cluster,metrics
+SLIM := .venv/.installed-slim
+FULL := .venv/.installed-full
 INSTALLED := .venv/.installed
-INSTALLED_FOR_DEMO := .venv/.installed-for-demo
 
-.PHONY: demo test lint test-ui test-vllm bench
+.PHONY: demo install test lint test-ui test-install test-lowest test-vllm bench
 
-demo: $(INSTALLED_FOR_DEMO)
+# Installs wordsight-slim, unless a larger install is already there.
+demo: $(firstword $(wildcard $(INSTALLED) $(FULL)) $(SLIM))
 	$(BIN)/wordsight demo
 	@echo "To put wordsight on this shell's PATH: . $(BIN)/activate"
+
+install: $(FULL)
 
 test: lint
 	$(BIN)/pytest
@@ -22,21 +27,35 @@ lint: $(INSTALLED)
 test-ui: $(INSTALLED)
 	$(BIN)/pytest -m browser
 
+test-install: $(INSTALLED)
+	$(BIN)/pytest -m install
+
+# The oldest version of each dependency that pyproject.toml allows, and the newest test tools that suit them.
+test-lowest: $(INSTALLED)
+	$(BIN)/uv venv --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --python .venv-lowest --resolution lowest-direct --editable ".[$(EXTRAS)]"
+	$(BIN)/uv pip freeze --python .venv-lowest --exclude-editable > .venv-lowest/lowest.txt
+	$(BIN)/uv pip install --python .venv-lowest --constraint .venv-lowest/lowest.txt --editable ".[dev]"
+	.venv-lowest/bin/pytest
+
 test-vllm: $(INSTALLED) .venv-vllm/smollm2
 	$(BIN)/pytest -m vllm -rP
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks
 
-$(INSTALLED_FOR_DEMO): pyproject.toml
+$(SLIM): slim/pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --editable ".[offline,ui,ocr]"
+	$(BIN)/pip install --editable "./slim[offline,ui,ocr]"
 	touch $@
 
-$(INSTALLED): pyproject.toml
+$(INSTALLED): EXTRAS := dev
+$(FULL) $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[dev]"
-	touch $@ $(INSTALLED_FOR_DEMO)
+	$(BIN)/pip uninstall --quiet --yes wordsight-slim 2>/dev/null
+	$(BIN)/pip install --editable ".[$(EXTRAS)]"
+	rm -f $(SLIM)
+	touch $@
 
 .venv-vllm/smollm2:
 	tests/vllm/install.sh .venv-vllm

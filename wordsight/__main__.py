@@ -9,7 +9,7 @@ import warnings
 
 from wordsight.app.cli import app
 from wordsight.app.cli.printing import say
-from wordsight.errors import UsageError, WordsightError
+from wordsight.errors import UsageError, WordsightError, missing_extra
 from wordsight.ui.command import commands
 
 app.add_typer(commands)
@@ -30,6 +30,9 @@ def main() -> None:
     except WordsightError as error:
         say(f"Error: {error}", error=True)
         sys.exit(2 if isinstance(error, UsageError) else 1)
+    except ModuleNotFoundError as error:  # in wordsight-slim, most commands meet one
+        say(f"Error: {missing_extra(str(error.name).partition('.')[0], 'full')}", error=True)
+        sys.exit(1)
     except OSError as error:
         say(f"Error: {error.filename or 'output'}: {error.strerror or error}.", error=True)
         sys.exit(1)

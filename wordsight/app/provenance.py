@@ -3,11 +3,10 @@
 import hashlib
 import re
 from collections.abc import Iterable, Mapping
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from wordsight import fitted
+from wordsight import __version__, fitted
 from wordsight.errors import WordsightError
 from wordsight.media.datasets.formats import TABLE_SUFFIXES
 from wordsight.media.examples import distinct_media
@@ -24,7 +23,7 @@ def content_hashes(settings: Mapping[str, Any], out: Path) -> dict[str, str]:
     """A hash for each thing that settings name and don't show, under the name that a user knows it by."""
     templates = {path.stem: path for path in BUILT_IN.glob("*.j2")} | (settings.get("templates") or {})
     hashes = {f"the template '{name}'": _hash_of([Path(path)]) for name, path in templates.items()}
-    hashes["wordsight itself"] = digest(version("wordsight"), _hash_of(fitted.FOLDER.glob("*/*.json")))[:12]
+    hashes["wordsight itself"] = digest(__version__, _hash_of(fitted.FOLDER.glob("*/*.json")))[:12]
     for key, value in settings.items():
         if path := _path_in(value):
             files = _data_files(path, value) if key in _DATA else [path] if path.is_file() else path.iterdir()

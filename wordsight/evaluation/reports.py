@@ -13,15 +13,8 @@ from wordsight.evaluation.base import Measurement
 from wordsight.storage import replacing, write_file
 
 _RECORDED_PACKAGES = {
-    "wordsight",
-    "torch",
-    "timm",
-    "numpy",
-    "pillow",
-    "xllamacpp",
-    "transformers",
-    "openai",
-    "open_clip_torch",
+    *("wordsight", "wordsight-slim", "torch", "onnxruntime", "numpy", "pillow"),
+    *("xllamacpp", "transformers", "openai", "timm", "open_clip_torch"),
 }
 Results = Mapping[str, Sequence[Measurement]]  # by the name of a grid's cell
 

@@ -3,7 +3,7 @@
 import importlib
 from dataclasses import dataclass
 
-from wordsight.errors import UsageError, require_choice, require_range
+from wordsight.errors import UsageError, import_extra, require_choice, require_range
 from wordsight.llm.meter import Meter
 from wordsight.llm.protocol import FullEngine
 from wordsight.llm.reasoning import EFFORTS
@@ -59,7 +59,7 @@ def engine_module(llm: str) -> str:
 
 
 def open_engine(options: LLMOptions, meter: Meter) -> FullEngine:
-    engine: FullEngine = importlib.import_module(f"wordsight.llm.engines.{engine_module(options.llm)}").connect(
-        options, meter
-    )
+    if (module := engine_module(options.llm)) == "huggingface":
+        import_extra("transformers", "hf")
+    engine: FullEngine = importlib.import_module(f"wordsight.llm.engines.{module}").connect(options, meter)
     return engine

@@ -120,6 +120,16 @@ def describe(media: object) -> str:
     return "the array" if isinstance(media, np.ndarray) else f"the {type(media).__name__} input"
 
 
+def missing_file(media: object) -> MediaError | None:
+    """The error for a path that leads nowhere."""
+    try:
+        if isinstance(media, str | os.PathLike):
+            Path(media).stat()
+    except (OSError, ValueError) as error:
+        return MediaError(f"{describe(media)}: {getattr(error, 'strerror', None) or error}.")
+    return None
+
+
 def open_source(media: object) -> BinaryIO:
     if isinstance(media, bytes):
         file: BinaryIO = io.BytesIO(media)

@@ -7,14 +7,13 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 from tempfile import SpooledTemporaryFile
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
-import constriction
 import numpy as np
 from PIL import Image
 
 from wordsight.batching import in_groups
-from wordsight.errors import MediaError, WordsightError
+from wordsight.errors import MediaError, WordsightError, import_extra
 from wordsight.media.clips import Frames
 from wordsight.media.sources import Media, describe
 from wordsight.priors.bits import BitPrior, ExactPredictor
@@ -30,7 +29,6 @@ _CHUNK = struct.Struct("<BI")  # frames, 32-bit words that follow
 _TAIL = struct.Struct("<fI")  # frames a second or 0, CRC-32 of the codes; a CRC-32 of the file follows
 _COUNT = struct.Struct("<I")  # of the durations before it, which are f32 seconds
 _CHUNK_FRAMES = 32
-_BIT = constriction.stream.model.Bernoulli(perfect=False)
 
 
 @dataclass(frozen=True)
@@ -165,12 +163,19 @@ def _timed(frames: Iterable[Image.Image], durations: np.ndarray, name: str) -> I
         yield frame
 
 
+def _range_coding() -> tuple[Any, Any]:
+    """constriction's coders and its model of a bit. It is not installed where it has no wheel."""
+    stream = import_extra("constriction", "codec").stream
+    return stream.queue, stream.model.Bernoulli(perfect=False)
+
+
 def _encode(rows: Iterable[np.ndarray], predictor: ExactPredictor) -> np.ndarray:
-    encoder = constriction.stream.queue.RangeEncoder()
+    coding, model = _range_coding()
+    encoder = coding.RangeEncoder()
 
     def write(places: np.ndarray, bit: int, chances: np.ndarray) -> np.ndarray:
         ones = (row.ravel()[places] >> bit & 1).astype(np.int32)
-        encoder.encode(ones, _BIT, chances)
+        encoder.encode(ones, model, chances)
         return ones
 
     for row in rows:  # noqa: B007
@@ -179,8 +184,9 @@ def _encode(rows: Iterable[np.ndarray], predictor: ExactPredictor) -> np.ndarray
 
 
 def _decode(words: np.ndarray, count: int, predictor: ExactPredictor) -> list[np.ndarray]:
-    decoder = constriction.stream.queue.RangeDecoder(words)
-    return [predictor.frame(lambda places, bit, chances: decoder.decode(_BIT, chances)) for _ in range(count)]
+    coding, model = _range_coding()
+    decoder = coding.RangeDecoder(words)
+    return [predictor.frame(lambda places, bit, chances: decoder.decode(model, chances)) for _ in range(count)]
 
 
 def _is_allowed(size: tuple[int, int]) -> bool:

@@ -5,7 +5,9 @@ from itertools import zip_longest
 from typing import Any
 
 import gradio as gr
+from PIL import Image
 
+from wordsight import WordsightError
 from wordsight.ui.actions import Action, Preset, example_buttons
 from wordsight.ui.files import preview, sample
 from wordsight.ui.overlay import overlaid
@@ -39,12 +41,24 @@ def words_tab(agents: Agents) -> None:
             best, description = text_output("Best words"), text_output("Description")
             levels = picture_row(["Quarters", "Sixteenths"], min_width=280)
     gr.Markdown("A longer string of words can also bring the picture back. Each layer adds detail:")
-    tokenizer = shipped_tokenizer(_PYRAMID)
-    depths = picture_row([f"Layer {number + 1}" for number in range(len(tokenizer.layer_ends))])
+    try:
+        layers = range(1, len(shipped_tokenizer(_PYRAMID).layer_ends) + 1)
+    except WordsightError as error:  # in wordsight-slim
+        layers = range(0)
+        gr.Textbox(str(error), show_label=False, interactive=False)
+    depths = picture_row([f"Layer {number}" for number in layers])
+
+    def layered(picture: Image.Image) -> list[Any]:
+        tokenizer = shipped_tokenizer(_PYRAMID)
+        codes, ends = tokenizer.encode(picture), tokenizer.layer_ends_at(picture.size)
+        labels = (f"{end:,} word" + "s" * (end > 1) for end in ends)
+        return [
+            gr.update(value=tokenizer.decode(codes, n), label=label) for n, label in zip(layers, labels, strict=True)
+        ]
 
     def run(path: str, reads_text: bool) -> list[Any]:
         picture, agent = preview(required(path, "a picture or a clip")), agents.get(ocr=reads_text)
-        found, pyramid, codes = agent.words(path), agent.words(path, pyramid=True), tokenizer.encode(picture)
+        found, pyramid = agent.words(path), agent.words(path, pyramid=True)
         return [
             ", ".join(
                 f"{word} ({place})" if place else f"{word} {score:.0%}"
@@ -54,10 +68,7 @@ def words_tab(agents: Agents) -> None:
             found.description,
             overlaid(picture, pyramid, 2),
             overlaid(picture, pyramid, 4),
-            *(
-                gr.update(value=tokenizer.decode(codes, number), label=f"{end:,} word" + "s" * (end > 1))
-                for number, end in enumerate(tokenizer.layer_ends_at(picture.size), 1)
-            ),
+            *(layered(picture) if layers else ()),
         ]
 
     action.runs(run, inputs, [best, description, *levels, *depths])

@@ -11,7 +11,7 @@ from wordsight.media.datasets.objects import is_indexed, is_table, object_entrie
 from wordsight.media.datasets.options import DataSet
 from wordsight.media.examples import distinct_media
 from wordsight.media.levels import is_channels_first
-from wordsight.media.sources import as_media, is_media, open_source
+from wordsight.media.sources import as_media, is_media, missing_file
 
 T = TypeVar("T")
 # Any iterable will do. The type names fewer, since a path and a file object are iterable too.
@@ -33,9 +33,8 @@ def is_many(media: Any) -> bool:
 def as_list(media: Any) -> list[Any]:
     """The inputs in order. An iterator or a stream is used up, so call this once, and before any model loads."""
     items = _items(media)
-    for item in items:
-        if isinstance(item, str | os.PathLike) and not os.path.exists(item):  # noqa: PTH110
-            open_source(item)  # says what is wrong
+    for error in filter(None, map(missing_file, items)):
+        raise error
     return items
 
 

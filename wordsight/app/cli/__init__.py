@@ -6,9 +6,11 @@ import typer
 
 from wordsight import __version__
 from wordsight.app.cli import checking, classifying, evaluating, picturing, priors, seeing, starting, tokenizing
+from wordsight.app.cli.help import GroupedCommands
 from wordsight.media import DATA_HELP
 
 app = typer.Typer(
+    cls=GroupedCommands,
     help="Let a frozen, text-only LLM see and draw.",
     epilog=DATA_HELP,
     no_args_is_help=True,

@@ -20,8 +20,8 @@ from wordsight.app.cli.options import (
     open_agent,
     with_model_flags,
 )
-from wordsight.app.cli.printing import details, say, say_outcome
-from wordsight.app.sorting.batches import InputFiles, outcomes
+from wordsight.app.cli.printing import details, input_files, say, say_outcome
+from wordsight.app.sorting.batches import outcomes
 from wordsight.errors import UsageError
 from wordsight.media import DATA_HELP
 
@@ -98,6 +98,7 @@ def classify(
         chance = f"{'' if result.exact else 'about '}{result.probabilities[result.label]:.0%}"
         return f"{result.label} ({chance}){details(result, show_prompt)}"
 
+    files = input_files(inputs, as_json)
     with ExitStack() as stack:
         workers = stack.enter_context(closing(Cluster(cluster))) if cluster else None
         agent = stack.enter_context(open_agent(flags))
@@ -107,12 +108,10 @@ def classify(
             fitted = agent.fit(shown, names, calibrate=False, **options)
         name = job_name(shown or [], classifier, flags | options | {"labels": names}) if out else ""
         job = stack.enter_context(SortingJob(name, fitted.labels, out, sort_into))
-        files = InputFiles(inputs)
         todo = job.remaining(files)
         for file, outcome in workers.outcomes(agent, fitted, todo) if workers else outcomes(todo, fitted.classify):
-            named = files.named(file, outcome)
-            job.add(file, Row.of(*named))
-            say_outcome(*named, as_json, describe)
+            job.add(file, Row.of(*files.named(file, outcome)))
+            say_outcome(files, file, outcome, as_json, describe)
     if out or sort_into or (job.summary.files > 1 and not as_json):
         say("\n".join(["", *job.summary.lines()]), error=True)
     if job.resumed:

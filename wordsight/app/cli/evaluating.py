@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option, Typer
 
+from wordsight.app.cli.help import Commands
 from wordsight.app.cli.options import AsJson, ModelFlags, with_model_flags, with_parameters
 from wordsight.app.cli.printing import say
 from wordsight.errors import UsageError, WordsightError
@@ -27,7 +28,9 @@ def evaluate(context: Context) -> None:
     from wordsight.evaluation.base import EVALUATIONS
 
     # Each task's flags come from its settings, which are too slow to import for every `--help`.
-    tasks = Typer(help=evaluate.__doc__, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    tasks = Typer(
+        cls=Commands, help=evaluate.__doc__, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
     for task in EVALUATIONS:
         tasks.command(task, epilog=DATA_HELP)(with_model_flags(_command_for(task)))
     tasks(context.args, prog_name="wordsight eval")

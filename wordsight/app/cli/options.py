@@ -18,7 +18,9 @@ ShowPrompt = Annotated[bool, Option("--show-prompt", help="Also print the words,
 TokenizerName = Annotated[str, Option("--tokenizer", help="A shipped name or a checkpoint folder.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 Budget = Annotated[str | None, Option(metavar="N|auto", help="Words for a picture; auto goes by its complexity.")]
-LlmWeight = Annotated[float | None, Option(help="The LLM's say beside the eye's. Raise it for a stronger LLM.")]
+LlmWeight = Annotated[
+    float | None, Option(help="How much the LLM counts beside the eye. By default, a trusted one decides.")
+]
 ModelFlags = dict[str, Any]
 Command = Callable[..., None]
 

@@ -22,22 +22,35 @@ def say(text: str, error: bool = False) -> None:
     print(_CONTROL.sub("\ufffd", text), file=sys.stderr if error else sys.stdout, flush=True)
 
 
-def answer_each(inputs: Sequence[Path], answer: Answering, as_json: bool, describe: Callable[[Any], str]) -> None:
+def input_files(inputs: Sequence[Path], as_json: bool) -> InputFiles:
+    """Reports mistyped paths before any model loads, and exits if no other input is left."""
+    files = InputFiles(inputs)
+    for error in files.missing.values():
+        say(f"Error: {error}", error=True)
+    if len(files.missing) == len(set(inputs)):
+        for path in inputs:
+            say_outcome(files, path, files.missing[path], as_json, str)
+        raise typer.Exit(1)
+    return files
+
+
+def answer_each(files: InputFiles, answer: Answering, as_json: bool, describe: Callable[[Any], str]) -> None:
     """One bad file doesn't stop the others, but it does set the exit code."""
-    files, failed = InputFiles(inputs), False
+    failed = False
     for path, outcome in outcomes(files, answer):
         failed |= isinstance(outcome, InputError)
-        say_outcome(*files.named(path, outcome), as_json, describe)
+        say_outcome(files, path, outcome, as_json, describe)
     if failed:
         raise typer.Exit(1)
 
 
-def say_outcome(path: Path, outcome: Any, as_json: bool, describe: Callable[[Any], str]) -> None:
+def say_outcome(files: InputFiles, file: Path, outcome: Any, as_json: bool, describe: Callable[[Any], str]) -> None:
+    path, outcome = files.named(file, outcome)
     if as_json:
         say(json.dumps({"input": str(path), **json_fields(outcome)}))
     elif not isinstance(outcome, InputError):
         say(f"{path}: {describe(outcome)}")
-    if isinstance(outcome, InputError):
+    if isinstance(outcome, InputError) and file not in files.missing:
         say(f"Error: {outcome}" if isinstance(outcome, MediaError) else f"Error: {path}: {outcome}", error=True)
 
 

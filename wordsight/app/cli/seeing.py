@@ -20,7 +20,7 @@ from wordsight.app.cli.options import (
     open_agent,
     with_model_flags,
 )
-from wordsight.app.cli.printing import answer_each, details, json_fields, listing, say
+from wordsight.app.cli.printing import answer_each, details, input_files, json_fields, listing, say
 from wordsight.errors import UsageError
 from wordsight.media import DATA_HELP
 
@@ -41,7 +41,9 @@ def words(
     """Describe pictures and clips in words."""
     count = count_or_auto("--budget", budget)
     with open_agent(flags) as agent:
-        answer_each(inputs, lambda batch: agent.words(batch, count, pyramid=pyramid), as_json, _described)
+        answer_each(
+            input_files(inputs, as_json), lambda batch: agent.words(batch, count, pyramid=pyramid), as_json, _described
+        )
 
 
 @commands.command(epilog=DATA_HELP)
@@ -63,7 +65,7 @@ def caption(
     options = given(samples=samples, budget=count_or_auto("--budget", budget), seed=seed)
     with open_agent(flags) as agent:
         answer_each(
-            inputs,
+            input_files(inputs, as_json),
             lambda batch: agent.caption(batch, shown, **options),
             as_json,
             lambda r: r.text + details(r, show_prompt),
@@ -94,9 +96,8 @@ def ask(
     shown = examples and load_examples(examples, ANSWERED)
     options = given(choices=comma_list(choices), budget=count_or_auto("--budget", budget), llm_weight=llm_weight)
     with open_agent(flags) as agent:
-        paths = list(map(Path, files))
         answer_each(
-            paths,
+            input_files(list(map(Path, files)), as_json),
             lambda batch: agent.ask(batch, asked, shown, **options),
             as_json,
             lambda r: r.text + (f" ({r.reason})" if r.reason else "") + details(r, show_prompt),
@@ -120,7 +121,9 @@ def complexity(
 
     with open_agent(flags) as agent:
         if inputs:
-            answer_each(inputs, lambda batch: agent.complexity(batch, text=text), as_json, describe)
+            answer_each(
+                input_files(inputs, as_json), lambda batch: agent.complexity(batch, text=text), as_json, describe
+            )
         else:
             result = agent.complexity(text=text)
             say(json.dumps({"input": text, **json_fields(result)}) if as_json else describe(result))

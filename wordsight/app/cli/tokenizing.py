@@ -33,6 +33,7 @@ def encode(
 ) -> None:
     """Write a picture or a clip as words."""
     from wordsight.media.output import save_media
+    from wordsight.media.pictures import read_still
     from wordsight.tokenizers.catalog import load_tokenizer
     from wordsight.tokenizers.codefile import format_codes
     from wordsight.tokenizers.sweet.attention import attention_sheet
@@ -45,10 +46,11 @@ def encode(
     model = load_tokenizer(tokenizer)
     if attention:
         save_media(attention_sheet(model, media), attention)
+    source = read_still(media) or media  # decoded once, also where it is scored first
     if count == "auto":
         with open_agent(flags) as agent:
-            count = agent.token_count(media, model, text=text)
-    codes = model.encode(media, count)
+            count = agent.token_count(source, model, text=text)
+    codes = model.encode(source, count)
     written = format_codes(codes, model, tokenizer, compact)
     if out:
         write_file(out, written)

@@ -1,11 +1,12 @@
 """Files from the command line's inputs, in batches, with an outcome for each."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from wordsight.batching import in_groups
-from wordsight.errors import InputError
+from wordsight.errors import InputError, MediaError
 
 _BATCH = 32
 Answering = Callable[[list[Path]], list[Any]]
@@ -17,6 +18,12 @@ class InputFiles:
     def __init__(self, inputs: Sequence[Path]) -> None:
         self.inputs = inputs
         self._zips: dict[str, str] = {}  # by the folder that each is unpacked in
+
+    @cached_property
+    def missing(self) -> dict[Path, MediaError]:
+        from wordsight.media.sources import missing_file
+
+        return {path: error for path in self.inputs if (error := missing_file(path))}
 
     def __iter__(self) -> Iterator[Path]:
         from wordsight.media.archives import is_collection, unpacked

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wordsight.errors import WordsightError
+from wordsight.errors import WordsightError, import_extra
 from wordsight.media.archives import ZipLimits
 from wordsight.media.datasets.options import DataSet, Roles
 from wordsight.media.datasets.table import Table, from_records
@@ -22,6 +22,7 @@ _MAX_ROWS = 10_000_000
 def read_arrow(path: Path, start: bytes, roles: Roles, data: DataSet) -> Table | None:
     if not start.startswith((_PARQUET, _ARROW_FILE, _ARROW_STREAM)):
         return None
+    import_extra("pyarrow", "full")
     import pyarrow
     import pyarrow.parquet
 
