@@ -11,7 +11,7 @@ from contextlib import suppress
 import psutil
 from PIL import Image
 
-from benchmarks.support import classes
+from benchmarks.support import classes, seconds
 from tests.support.photos import sample_classes, sample_file
 from wordsight.media.output import save_media
 
@@ -46,9 +46,20 @@ def table_of(examples, scratch):
 
 
 def first_answer(scratch):
+    """With warm caches, in turns with importing timm. Each figure is the median of five runs."""
     command = ("classify", sample_file("cheetah1.jpg"), "--examples", table_of(sample_classes(), scratch))
-    first, end, memory, _ = map(statistics.median, zip(*[run(*command) for _ in range(4)][1:], strict=True))
-    yield f"first answer after {first:.1f} s; exit after {end:.1f} s; {memory:.0f} MB"
+    importing = [sys.executable, "-c", "import timm"]
+    rounds = [
+        (
+            seconds(lambda: subprocess.run(importing, check=True)),
+            run(*command)[1],
+            run(*command, "--method", "match")[1],
+        )
+        for _ in range(6)
+    ]
+    timm, *ours = map(statistics.median, zip(*rounds[1:], strict=True))
+    for method, own in zip(("fused", "match"), ours, strict=True):
+        yield f"{method}, to its exit, {own:.2f} s; import timm {timm:.2f} s; {own / timm:.2f} times as long"
     yield f"--help {run('--help')[1]:.2f} s"
 
 

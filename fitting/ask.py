@@ -1,16 +1,14 @@
 """The weights of the examples' vote, the eye's evidence and the bundled LLM in `ask`: `python -m fitting.ask`."""
 
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 
 import numpy as np
 
 from fitting import data_folder, save
-from fitting.describing import boundary, search, split
+from fitting.describing import boundary, scene_of, search, split
 from wordsight.evaluation.text_metrics import same_answer
 from wordsight.eyes.features import embeddings
-from wordsight.eyes.meaning.text_embedding import embed_texts
 from wordsight.fitted import EYE, LLM, constants
 from wordsight.media.examples import ANSWERED, LABELLED, Example, by_picture, by_text, load_examples
 from wordsight.prompting.text import spoken_labels
@@ -18,11 +16,10 @@ from wordsight.tasks.ask.answerer import Answerer, AskOptions, Query
 from wordsight.tasks.ask.neighbours import Neighbours
 from wordsight.tasks.ask.questions import question_kind
 from wordsight.tasks.models import Models
-from wordsight.tasks.small_llm.evidence import Evidence
+from wordsight.tasks.small_llm.ask import SmallAnswerer
 
 Case = tuple[Answerer, Query, str]
 FOLDS = 3
-ASKED = 100  # questions of each set that go to the LLM
 
 
 def folds() -> list[tuple[list[Example], list[Example]]]:
@@ -40,7 +37,7 @@ def folds() -> list[tuple[list[Example], list[Example]]]:
 def fit_neighbours(models: Models) -> None:
     cases = []
     for examples, tests in folds():
-        neighbours = Neighbours(models.sight, examples)
+        neighbours = Neighbours(models, examples)
         cases += zip([neighbours] * len(tests), tests, models.example_features([t.media for t in tests]), strict=True)
 
     def accuracy() -> float:
@@ -69,66 +66,46 @@ def name_threshold(models: Models) -> float:
     return boundary(odds.reshape(-1, 1), is_own, np.ones(len(is_own)))[0]
 
 
-def closeness_threshold(models: Models, share: float) -> float:
-    """Closer than this share of the pairs of a thing and a scene word."""
-    eye = models.eye
-    closeness = embed_texts(eye.thing_head.config.things) @ embed_texts(eye.lexicon[eye.object_words :]).T
-    return round(float(np.quantile(closeness[closeness < 0.999], share)), 2)
-
-
-def cases_for(models: Models, examples: Sequence[Example] | None, tests: Sequence[Example]) -> list[Case]:
-    answerer, seen = Answerer(models, examples, AskOptions()), models.example_features([t.media for t in tests])
-    return [(answerer, answerer.query(t.media, f, t.question), t.text) for t, f in zip(tests, seen, strict=True)]
+def cases_for(models: Models, tests: Sequence[Example]) -> list[Case]:
+    answerer = SmallAnswerer(models, None, AskOptions(llm_weight=0))
+    return [(answerer, answerer.query(scene_of(models, test.media), test.question), test.text) for test in tests]
 
 
 def accuracy(cases: Sequence[Case]) -> float:
-    return float(np.mean([same_answer(answerer.fused(query)[0], answer) for answerer, query, answer in cases]))
+    return float(np.mean([same_answer(answerer.decide(query, "")[0], answer) for answerer, query, answer in cases]))
 
 
-def fit_llm(models: Models, sets: Sequence[Sequence[Case]]) -> None:
+def fit_llm(models: Models, cases: Sequence[Case]) -> None:
     """Only questions with several candidates can tell one weight from another."""
-    scored: dict[str, list[tuple[np.ndarray, np.ndarray, list[bool]]]] = {"weight": [], "naming": []}
-    for cases in sets:
-        asked = Counter[str]()
-        for answerer, query, truth in cases:
-            odds = answerer.candidates(query, Evidence(query.part or query.scene, query.question, False)).scores
-            is_right, role = [same_answer(answer, truth) for answer in odds], answerer.role(query)
-            if len(odds) > 1 and any(is_right) and asked[role] < ASKED:
-                asked[role] += 1
-                llm = models.llm.score([answerer.prompt(query)[1]], spoken_labels(list(odds)))[0]
-                scored[role].append((np.array(list(odds.values())), llm, is_right))
-    fitted = constants(LLM, "ask")
+    scored, fitted = [], constants(LLM, "ask")
+    for answerer, query, truth in cases:
+        odds = answerer.candidates(query)
+        if len(odds) > 1 and any(hits := [same_answer(answer, truth) for answer in odds]):
+            llm = models.llm.score([answerer.prompt(query)[1]], spoken_labels(list(odds)))[0]
+            scored.append((np.array(list(odds.values())), llm, hits))
 
     def right() -> float:
-        return np.mean(
-            [hits[(odds + fitted[role] * llm).argmax()] for role in scored for odds, llm, hits in scored[role]]
-        )
+        return np.mean([hits[(odds + fitted["naming"] * llm).argmax()] for odds, llm, hits in scored])
 
-    search(fitted, dict.fromkeys(scored, (0.05, 0.1, 0.2, 0.5, 1, 2)), right)
+    search(fitted, {"naming": (0, 0.1, 0.5, 1, 2)}, right)
     save(LLM, "ask", fitted)
 
 
 def main(models: Models) -> None:
     fit_neighbours(models)
     questions = [row for rows in split("coco/train-questions.csv", ANSWERED)[1] for row in rows]
-    photos, rooms = cases_for(models, None, questions), cases_for(models, *folds()[0])
-    fitted = constants(EYE, "ask")
-    fitted["impossible"] = round(float(-np.log(len(photos) + len(rooms))), 1)  # rarer than these could show
-    fitted |= {"name": name_threshold(models), "synonym": closeness_threshold(models, 0.999)}
-    fitted["akin"] = closeness_threshold(models, 0.997)
-    search(
-        fitted,
-        {"unsaid": (0, 1, 2, 3), "unsaid_thing": (0, 0.5, 1, 1.5), "size": (0, 0.15, 0.3, 0.5)},
-        lambda: accuracy(photos),
-    )
+    photos, fitted = cases_for(models, questions), constants(EYE, "ask")
+    fitted["impossible"] = round(float(-np.log(len(photos) + len(folds()[0][1]))), 1)  # rarer than these could show
+    fitted["name"] = name_threshold(models)
     # Too few of the held-out questions ask for a colour or a name. These weights can't learn the heads' pictures.
     more = [row for rows in split("coco/train-questions.csv", ANSWERED)[0] for row in rows]
-    colours = cases_for(models, None, [row for row in more if question_kind(row.question) == "colour"][:150])
-    names = cases_for(models, None, [row for row in more if question_kind(row.question) == "object"][:150])
+    colours, names = (
+        cases_for(models, [r for r in more if question_kind(r.question) == k]) for k in ("colour", "object")
+    )
+    search(fitted, {"unsaid": (0, 1, 2, 3), "unsaid_thing": (0, 0.5, 1, 1.5)}, lambda: accuracy(photos + colours))
     search(fitted, {"colour_word": (0, 0.5, 1)}, lambda: accuracy(colours))
-    search(fitted, {"eye_vote": (0.02, 0.05, 0.1, 0.2)}, lambda: accuracy(rooms))
     save(EYE, "ask", fitted)
-    fit_llm(models, [photos + names, rooms])
+    fit_llm(models, names)
 
 
 if __name__ == "__main__":

@@ -13,13 +13,13 @@ from wordsight.fitted import EYE, constants
 from wordsight.llm.meter import Meter
 from wordsight.media.examples import CAPTIONED, Example
 from wordsight.storage import cache_folder
-from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
+from wordsight.tasks.caption.captioner import CaptionOptions
 from wordsight.tasks.caption.judge import CaptionJudge
 from wordsight.tasks.models import Models
+from wordsight.tasks.small_llm.caption import SmallCaptioner, best_supported
 
-PICTURES = 110  # of each set
+PICTURES = 250  # of each set
 UNTRUE = 100  # the CIDEr that a caption forfeits by naming an absent object
-_CANDIDATES = 20
 
 
 class Trial:
@@ -30,7 +30,7 @@ class Trial:
         pictures: list[list[Example]],
         objects: AbsentObjects | None,
     ) -> None:
-        self.captioner, self.pictures = Captioner(models, examples, CaptionOptions()), pictures[:PICTURES]
+        self.captioner, self.pictures = SmallCaptioner(models, examples, CaptionOptions()), pictures[:PICTURES]
         self.scenes, self.objects = [scene_of(models, rows[0].media) for rows in self.pictures], objects
         self.references = [[row.text for row in rows] for rows in self.pictures]
 
@@ -40,8 +40,9 @@ class Trial:
 
     @cached_property
     def drafts(self) -> list[list[str]]:
-        described = map(self.captioner.describe, self.scenes)
-        return [self.captioner.drafts(*pair)[1] for pair in zip(self.judges, described, strict=True)]
+        task = self.captioner
+        prompts = (task.prompt(task.examples(j), task.describe(j.scene, task.picture_words), "") for j in self.judges)
+        return [task.write(prompt, range(task.samples)) for prompt in prompts]
 
     def worth(self, captions: list[str]) -> np.ndarray:
         pairs = zip(self.pictures, captions, strict=True)
@@ -50,18 +51,8 @@ class Trial:
 
     def score(self, with_llm: bool = True) -> float:
         pairs = zip(self.judges, self.drafts if with_llm else [[]] * len(self.scenes), strict=True)
-        captions = [judge.best_supported(drafts, self.captioner.example_captions(judge)) for judge, drafts in pairs]
+        captions = [best_supported(drafts, judge) for judge, drafts in pairs]
         return float(self.worth(captions).mean())
-
-    def ranking(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each candidate's measures and worth, less their means for its picture."""
-        measures, columns = [], []
-        for judge, drafts in zip(self.judges, self.drafts, strict=True):
-            candidates = (judge.candidates(drafts, self.captioner.example_captions(judge)) * _CANDIDATES)[:_CANDIDATES]
-            columns.append([text for text, _ in candidates])
-            measures.append([judge.measures(*candidate) for candidate in candidates])
-        values = np.array(measures), np.array([self.worth(list(row)) for row in zip(*columns, strict=True)]).T
-        return tuple(np.concatenate(each - each.mean(1, keepdims=True)) for each in values)
 
 
 def trials(models: Models) -> tuple[Trial, Trial]:
@@ -70,7 +61,7 @@ def trials(models: Models) -> tuple[Trial, Trial]:
     objects = AbsentObjects(data_folder() / "coco/train-objects.csv")
     return (
         Trial(models, None, split("coco/train-captions.csv", CAPTIONED)[1], objects),
-        Trial(models, [row for rows in examples for row in rows], pictures[: PICTURES // 2], None),
+        Trial(models, [row for rows in examples for row in rows], pictures, None),
     )
 
 
@@ -83,15 +74,9 @@ def fit_choice_of_examples(everyday: Trial, flickr: Trial) -> None:
 def fit_choice_of_caption(everyday: Trial, flickr: Trial) -> None:
     fitted = constants(EYE, "caption")
 
-    def fit_weights() -> None:
-        measures, scores = map(np.concatenate, zip(everyday.ranking(), flickr.ranking(), strict=True))
-        ridge = measures.T @ measures + np.eye(len(measures.T))
-        fitted["weights"] = (np.linalg.solve(ridge, measures.T @ scores) / 100).round(2).tolist()
-
-    fit_weights()
-    search(fitted, {"leeway": (-1.5, 0), "named": (0.3, 0.5, 0.7)}, lambda: everyday.score() + flickr.score())
+    grid = {"support": (0, 0.03, 0.08, 0.17), "length": (0, 0.02, 0.03, 0.07), "leeway": (-1.5, 0), "named": (0.5, 0.7)}
+    search(fitted, grid, lambda: everyday.score() + flickr.score())
     search(fitted, {"usual": (0.02, 0.2)}, flickr.score)
-    fit_weights()
 
 
 if __name__ == "__main__":

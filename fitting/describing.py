@@ -15,7 +15,7 @@ from wordsight.training.heads import held_out
 
 
 def scene_of(models: Models, media: Media) -> Scene:
-    return models.sight.scene(media, models.example_features([media])[0])
+    return models.sight.scenes([media])[0]
 
 
 def split(table: str, columns: Sequence[str]) -> tuple[list[list[Example]], list[list[Example]]]:

@@ -72,9 +72,9 @@ def _plain(word: str) -> str:
 
 def main(folder: Path) -> None:
     wordnet, eye = WordNet(folder), open_embedded()
-    assert eye.thing_head
+    assert eye.finder
     scene_words, things = eye.lexicon[eye.object_words :], {}
-    for thing in eye.thing_head.config.things:
+    for thing in eye.finder.head.config.things:
         word, number = SENSES.get(thing, (thing, 1))
         things[thing] = wordnet.senses[word][number - 1]
     # Each name has one meaning. A thing's comes before an ImageNet class's, and that before a scene word's.

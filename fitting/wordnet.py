@@ -3,7 +3,7 @@
 import gzip
 
 from wordsight.bundled import package_file
-from wordsight.eyes.meaning.wordnet import TABLE
+from wordsight.eyes.meaning.wordnet import TABLE, key_of
 
 
 def column(name: str) -> dict[str, str]:
@@ -14,7 +14,11 @@ def column(name: str) -> dict[str, str]:
 def table() -> bytes:
     classes, names, definitions = column("synsets"), column("synset_to_lemma"), column("synset_to_definition")
     assert [synset for synset in names if synset in classes] == list(classes)
-    return "".join(f"{'1' * (key in classes)}\t{names[key]}\t{definitions[key]}\n" for key in names).encode()
+    rows = [
+        ("1" * (synset in classes), listed, definitions[synset], " ".join(map(key_of, listed.split(","))))
+        for synset, listed in names.items()
+    ]
+    return "".join("\t".join(row) + "\n" for row in rows).encode()
 
 
 if __name__ == "__main__":

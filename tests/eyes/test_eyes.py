@@ -9,10 +9,8 @@ from PIL import Image
 
 from tests.support.shapes import SHAPES, draw_shape
 from wordsight import Agent, WordsightError
-from wordsight.bundled import efficientnet_weights
 from wordsight.eyes.colours import colour_shares
 from wordsight.eyes.models.clip import ClipEye
-from wordsight.eyes.models.efficientnet_torch import EfficientNet
 from wordsight.media.pictures import read_picture
 from wordsight.training.codebooks import embed_codebook
 
@@ -143,12 +141,3 @@ def test_building_a_lexicon(cli, tiny_clip, shapes, tmp_path):
 def test_a_wrong_clip_name_is_explained(name, photo):
     with pytest.raises(WordsightError, match=r"architecture|ARCH|neither a file"):
         Agent(eye=name, lexicon=["a"]).words(photo("lion.jpg"))
-
-
-@pytest.mark.parametrize("size", [(224, 224), (75, 64)])
-def test_the_network_equals_timms(size):
-    import timm
-
-    theirs, pixels = timm.create_model("tf_efficientnet_lite2").eval(), torch.rand(1, 3, *size)
-    theirs.load_state_dict(dict(zip(theirs.state_dict(), torch.load(efficientnet_weights()).values(), strict=True)))
-    assert torch.allclose(EfficientNet()(pixels), theirs.forward_features(pixels), atol=1e-3)

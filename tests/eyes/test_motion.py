@@ -3,7 +3,7 @@ import pytest
 
 from tests.support.shapes import write_video
 from wordsight import Agent, load_tokenizer
-from wordsight.media.sampling import sample_windows
+from wordsight.media.sampling import Windows, sample
 
 
 def blinking(corner, seed=0):
@@ -53,6 +53,8 @@ def test_motion_that_says_nothing_about_the_labels_is_ignored(agent):
 @pytest.mark.parametrize("key_every", [25, 5000])
 def test_windows_are_spread_over_a_long_clip(tmp_path, key_every):
     frames = [np.full((16, 16, 3), number // 4, np.uint8) for number in range(1000)]
-    windows = np.array(sample_windows(write_video(tmp_path / "long.mp4", frames, key_every=key_every), 3, 17, 8))
+    windows = np.array(
+        sample(write_video(tmp_path / "long.mp4", frames, key_every=key_every), 8, 8, lambda: Windows(3, 17, 8)).windows
+    )
     assert windows.shape == (3, 17, 8, 8, 3)
     assert windows.mean((1, 2, 3, 4)) == pytest.approx([2, 125, 248], abs=9)

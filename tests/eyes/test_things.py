@@ -9,8 +9,7 @@ from wordsight.eyes.things import ThingFinder
 
 
 def things_in(agent, picture):
-    sight = agent._models.sight
-    scene = sight.scene(picture, sight.features([picture])[0])
+    (scene,) = agent._models.sight.scenes([picture])
     return {thing.name: thing for thing in scene.things if thing.chance >= 0.5}
 
 

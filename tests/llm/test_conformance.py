@@ -152,7 +152,10 @@ def test_every_task_runs(user, llm, name, photo, classes, digits):
     if user._models.standing.trusted and not llm.exact:  # an exact engine's scores are calibrated first
         assert result.label == names[llm.score([result.prompt], names).argmax()]
     assert user.caption(query, samples=1, max_examples=2).text
-    assert user.ask(query, "Is it an animal?", choices=["yes", "no"]).text in ("yes", "no")
+    with patch.object(llm, "score", wraps=llm.score) as score:  # so high a weight that the LLM's pick is the answer
+        answer = user.ask(query, "What is it?", choices=["A Cat", "A Tower"], llm_weight=1000)
+    score.assert_called_once_with([answer.prompt], ["a cat", "a tower"])
+    assert answer.text == ["A Cat", "A Tower"][llm.score([answer.prompt], ["a cat", "a tower"]).argmax()]
     (drawing,) = user.draw("1", digits, max_examples=3, decoding="chained")
     assert len(drawing.words) == 37
     assert user.restore(digits["1"][0], digits["1"][1:4], "tokens", tokenizer="digits").image.size == (28, 28)

@@ -1,5 +1,6 @@
 """Classifiers of the format's first version, fitted on drawn shapes and a clip. They are never regenerated."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,14 @@ def test_a_saved_classifier_opens(agent):
     random = np.random.default_rng(7)
     results = classifier.classify([draw_shape("circle", random), draw_shape("square", random), moving_square(8)])
     assert [result.label for result in results] == ["circle", "square", "clip"]
+
+
+def test_a_pickled_classifier_and_its_result_open():
+    agent, classifier, result = pickle.loads((Path(__file__).parent / "6fe99e4/classifier.pickle").read_bytes())
+    again = classifier.classify(draw_shape("circle", np.random.default_rng(7)))
+    assert (classifier.counts, again.label, result.label) == ({"circle": 1, "clip": 1}, "circle", "circle")
+    assert len(result.words.scores) == len(again.words) == 5
+    assert classifier._session is agent._session
 
 
 def test_a_classifier_that_was_fitted_with_a_trusted_llm_still_follows_it(hosted):

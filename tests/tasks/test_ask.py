@@ -34,6 +34,11 @@ def picture(photo):
         ("cat", "Is there a hot dog?", "no"),
         ("cat", "How many people are there?", "0"),
         ("portrait", "How many people are there?", "1"),
+        ("coffee", "Is the cup red or dark blue?", "red"),
+        ("cat", "Are there one or two cats?", "one"),
+        ("cat", "Is there a dog or a cat?", "yes"),
+        ("cat", "What is this animal?", "cat"),
+        ("motorcycle", "Is it a motorbike, a bus or a car?", "motorbike"),
     ],
 )
 def test_questions(agent, picture, name, question, answer):
@@ -72,6 +77,25 @@ def test_a_request_to_describe_gets_a_caption(agent, photo):
 def test_it_declines_and_says_why(agent, photo, question, reason):
     result = agent.ask(photo("lion.jpg"), question)
     assert (result.text, reason in result.reason) == ("unknown", True)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        "Is the cat or the dog bigger?",
+        "Which is older, a cat or a dog?",
+        "Are there more cats or dogs?",
+        "Are there three or four cats?",
+        "Is this a horse or a cow?",
+        "Is the cat asleep?",
+        "Is the cat in?",
+        "Is there no cat?",
+        "What is the cat looking at?",
+    ],
+)
+def test_what_the_eye_cannot_tell_is_left_to_a_larger_llm(agent, question):
+    result = agent.ask(sample_photo("cat"), question)
+    assert (result.text, result.usage.calls, "a larger LLM" in result.reason) == ("unknown", 0, True)
 
 
 @pytest.mark.parametrize("choices", [["yes", "no"], ["no", "yes"], ["No", "YES"]])

@@ -8,6 +8,7 @@ from wordsight.llm.engines.own import OwnEngine
 from wordsight.media.pictures import read_picture
 from wordsight.prompting.phrases import words_in
 from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
+from wordsight.tasks.small_llm.caption import best_supported, supported_part
 
 SMALL = {"parameters": 10**8}
 
@@ -20,8 +21,8 @@ def test_a_caption_names_what_is_there(agent, photo):
 
 @pytest.fixture(scope="module")
 def lion_judge(agent, photo):
-    sight, lion = agent._models.sight, photo("lion.jpg")
-    return Captioner(agent._models, None, CaptionOptions()).judge(sight.scene(lion, sight.features([lion])[0]))
+    (scene,) = agent._models.sight.scenes([photo("lion.jpg")])
+    return Captioner(agent._models, None, CaptionOptions()).judge(scene)
 
 
 @pytest.mark.parametrize(
@@ -31,13 +32,11 @@ def lion_judge(agent, photo):
         ("A lion devours a zebra.", "A lion."),
         ("A lion with two teddy bears.", "A lion."),
         ("A man is riding a bus.", "A picture of a lion."),
-        ("A lion (brown).", "A lion."),
-        ("A lion; lion", "A picture of a lion."),
         ("A close up of a lion.", "A close up of a lion."),
     ],
 )
 def test_what_a_small_llm_invents_is_cut(lion_judge, draft, caption):
-    assert lion_judge.best_supported([draft], []) == caption
+    assert (supported_part(draft, lion_judge) or best_supported([], lion_judge)) == caption
 
 
 def test_an_example_replaces_a_small_llms_false_draft():

@@ -7,7 +7,9 @@ from tests.support.own_models import Says
 from wordsight import Agent, UsageError, load_tokenizer
 from wordsight.decoding.progressive import DECODINGS, DecodingOptions
 from wordsight.evaluation.picture_metrics import psnr
+from wordsight.tasks.draw.drawer import Drawer
 from wordsight.tasks.draw.labels import resolve_label
+from wordsight.tasks.small_llm import for_llm
 
 
 @given(
@@ -65,7 +67,7 @@ def test_pnar_segments_do_not_see_each_other(hosted, digits):
 )
 def test_descriptions_are_resolved(agent, text, label):
     labels = list("0123456789") if label.isdigit() else ["cherries", "horse", "sea_horse"]
-    assert resolve_label(agent._models, text, labels) == label
+    assert resolve_label(agent._models, text, labels, for_llm(agent._models, Drawer).choose_label) == label
 
 
 @pytest.mark.parametrize("text", ["a cat", "not a 3", "four candles", "the number 57", "2.5", "six plus one"])
@@ -76,9 +78,9 @@ def test_a_text_that_fits_no_label_is_refused(agent, digits, text):
 
 @pytest.mark.parametrize("text", ["not a 3", "a seven", "a cat"])
 def test_a_trusted_llm_decides_what_a_text_means(text):
-    assert resolve_label(Agent(Says("two"))._models, text, list("237")) == "2"
+    assert resolve_label(Agent(Says("two"))._models, text, list("237"), Drawer.choose_label) == "2"
     with pytest.raises(UsageError, match="2, 3, 7"):
-        resolve_label(Agent(Says("none of these"))._models, text, list("237"))
+        resolve_label(Agent(Says("none of these"))._models, text, list("237"), Drawer.choose_label)
 
 
 def test_the_examples_choose_the_tokenizer(hosted, digits, photo):
@@ -113,6 +115,6 @@ def test_a_modest_llm_that_always_declines_still_gets_a_plain_request_drawn():
         return [[0 if answer == "none of these" else -9 for answer in answers]] * len(prompts)
 
     models = Agent(Says("", score=declining))._models
-    assert resolve_label(models, "a picture of a seven", list("0123456789")) == "7"
+    assert resolve_label(models, "a picture of a seven", list("0123456789"), Drawer.choose_label) == "7"
     with pytest.raises(UsageError, match="Can't tell"):
-        resolve_label(models, "a teapot", list("0123456789"))
+        resolve_label(models, "a teapot", list("0123456789"), Drawer.choose_label)

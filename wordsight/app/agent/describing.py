@@ -198,7 +198,11 @@ class DescribingMethods(AgentCore):
             )
 
     def token_count(self, media: Media, tokenizer: TokenizerChoice = "cat", *, text: str | None = None) -> int:
-        """The tokens for each square that `encode`, which has the same arguments, would choose for one picture."""
+        """How many tokens a square `encode` would choose. The arguments that are not listed here are as in `encode`.
+
+        Args:
+            media: One picture or clip.
+        """
         text = None if text is None else checked_text("text", text)
         with self._session.lock, serial_blas:
             chooser = TokenChooser(self._models, self._session.scorer, self._session.tokenizer(tokenizer))

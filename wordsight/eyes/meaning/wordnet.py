@@ -21,6 +21,7 @@ class _Entry(NamedTuple):
     is_class: str  # "1" for the 1,000 that the embedded eye knows, which stand in its order
     names: str
     definition: str
+    keys: str  # `key_of` each name, which would take too long to work out at each start
 
 
 def imagenet_names() -> list[str]:
@@ -33,9 +34,9 @@ def imagenet_embeddings() -> np.ndarray:
 
 
 def meanings(name: str) -> np.ndarray:
-    """Embeddings of a name and of its senses. A gerenuk is no ImageNet class, but its entry is near the gazelle's."""
+    """Embeddings of a name and of its definitions, which link an unknown "gerenuk" to the eye's "gazelle"."""
     own, stems = embed_texts([name]), _stems(name)
-    if senses := _senses().get("".join(stems)):
+    if senses := _senses().get(key_of(name)):
         return np.concatenate([own, _embed_entries(senses[:_MAX_SENSES])])
     if len(stems) == 2 and (senses := [sense for stem in stems for sense in _senses().get(stem, [])]):
         return np.concatenate([own, own + _embed_entries(senses[:_MAX_SENSES])])
@@ -46,9 +47,14 @@ def meanings(name: str) -> np.ndarray:
 def is_english(text: str) -> bool:
     """Whether most of its words are in an English dictionary."""
     stems = _stems(text)
-    if "".join(stems) in _senses():
+    if key_of(text) in _senses():
         return True
     return 2 * sum(stem in _senses() or stem in _dictionary() for stem in stems) > len(stems)
+
+
+def key_of(name: str) -> str:
+    """One form for "sea horses", "Seahorse" and "sea_horse"."""
+    return "".join(_stems(name))
 
 
 def _embed_entries(entries: Sequence[_Entry]) -> np.ndarray:
@@ -67,9 +73,8 @@ def _stems(text: str) -> list[str]:
 def _senses() -> dict[str, list[_Entry]]:
     senses: dict[str, list[_Entry]] = {}
     for entry in _entries():
-        for name in entry.names.split(","):
-            if key := "".join(_stems(name)):
-                senses.setdefault(key, []).append(entry)
+        for key in entry.keys.split():
+            senses.setdefault(key, []).append(entry)
     return senses
 
 

@@ -16,7 +16,7 @@ from wordsight.prompting.builtin import builtin_examples, written_words
 from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.text import spoken_labels
 from wordsight.tasks.ask.neighbours import Neighbours
-from wordsight.tasks.ask.questions import YES_NO, implied_choices, question_kind
+from wordsight.tasks.ask.questions import YES_NO_KINDS, question_kind
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import UNKNOWN, Answer
 
@@ -83,7 +83,7 @@ class Answerer:
             needs_text = not self.models.ocr and question_kind(query.question) in ("text", "detail")
             return UNKNOWN, NEEDS_OCR if needs_text else (declined and declined[1]) or NOT_DESCRIBED
         verdict = re.match(r"(yes|no)($|[,.!;])", written.lower())  # programs compare with these two words
-        return verdict[1] if verdict and implied_choices(query.question) == YES_NO else written, ""
+        return verdict[1] if verdict and question_kind(query.question) in YES_NO_KINDS else written, ""
 
     def write(self, prompt: str) -> str:
         if not (written := self.models.llm.generate(prompt, self.reply_tokens).rstrip(".")):
@@ -123,16 +123,13 @@ class Answerer:
             rows = [(neighbours.examples[index].question, neighbours.examples[index].text) for index in chosen]
             words = [self._example_words(index) if query.scene else Words(()) for index in chosen]
         else:
-            written = self.builtin_examples(query.question)[:count]
+            written = builtin_examples("questions")[:count]
             rows = [(row["question"], row["answer"]) for row in written]
             words = [written_words(row) if query.scene else Words(()) for row in written]
         return [
             {"words": seen, "description": seen.description, "question": question, "answer": answer}
             for seen, (question, answer) in zip(words, rows, strict=True)
         ]
-
-    def builtin_examples(self, question: str) -> list[dict[str, str]]:
-        return builtin_examples("questions")
 
     def _describe(self, scene: Scene, budget: int) -> Words:
         return describe(scene, scene.features.budget(self.options.budget, budget), in_full=not self.is_short)

@@ -1,4 +1,4 @@
-"""What an English question asks for: its kind, by meaning, and any alternatives or region that it spells out."""
+"""What an English question asks for: its kind, and any region of the picture that it points at."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ from wordsight.eyes.models.base import Box, unit
 from wordsight.prompting.builtin import builtin_examples
 from wordsight.prompting.phrases import words_in
 
-YES_NO = ["yes", "no"]
 YES_NO_KINDS = ("presence", "yes-no")
 _PLACE = r"(top|upper|bottom|lower|left|right|middle|centre|center)"
 # "On the left" is a region. "On the left of the bed" is not.
@@ -26,7 +25,7 @@ _COLUMNS = {"left": (0, 0.5), "right": (0.5, 1)}
 
 
 def question_vectors(questions: Sequence[str], with_subjects: bool = True) -> np.ndarray:
-    """Unit rows. Each word counts alike and the first two twice, since a plain embedding drowns "how many"."""
+    """Unit rows. The first two words get dimensions of their own, or "how many" would be lost among the nouns."""
     return np.array([_question_vector(question, with_subjects) for question in questions])
 
 
@@ -56,25 +55,6 @@ def _kind_model() -> tuple[list[str], np.ndarray, np.ndarray]:
 
 def _is_subject(word: str) -> bool:
     return not is_framing(word) and taxonomy().is_a(taxonomy().singular(word), "physical entity")
-
-
-def implied_choices(question: str) -> list[str]:
-    """Yes and no, or the alternatives of "a cat or a dog?"; none for an open question."""
-    text = question.strip().rstrip("?. ")
-    if len(lettered := re.split(r"\s\(?[a-hA-H]\)\s", text)) > 2:
-        return [re.sub(r"(,| or)+$", "", choice.strip()) for choice in lettered[1:]]
-    is_closed = question_kind(question) in YES_NO_KINDS
-    head, found, last = text.rpartition(" or ")
-    if not found or re.match(r"(is|are) there\b", text.lower()):
-        return YES_NO if is_closed else []
-    if last.lower() in ("not", "no"):
-        return YES_NO
-    first, *middle = re.split(r"[,:?]\s*", head.rstrip(","))
-    if is_closed and not re.search("[:?]", head):  # the first choice is the end of the question's stem
-        article = re.search(r".*\b(?:an?) (.+)", first) if re.match("an? ", last) else None
-        middle.insert(0, article[1] if article else " ".join(first.split()[-len(last.split()) :]))
-    choices = [re.sub(r"^(an?|the) ", "", choice.strip()) for choice in [*middle, last] if choice.strip()]
-    return choices if len(choices) > 1 else []
 
 
 def named_region(question: str) -> Box | None:

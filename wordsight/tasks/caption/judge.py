@@ -1,13 +1,14 @@
 """Judging captions with no LLM: by what the eye saw, and by the captions of pictures like this one."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from wordsight.eyes.colours import COLOURS
-from wordsight.eyes.description import entries, plural
+from wordsight.eyes.description import entries
 from wordsight.eyes.features import embeddings
 from wordsight.eyes.meaning.taxonomy import taxonomy
 from wordsight.eyes.meaning.terms import stem
@@ -17,11 +18,12 @@ from wordsight.eyes.models.heads import SIGHTED
 from wordsight.eyes.scene import LIKELY, Scene
 from wordsight.fitted import EYE, constants
 from wordsight.prompting.choice import nearest_first
-from wordsight.prompting.phrases import phrases_in, words_in
+from wordsight.prompting.phrases import Phrase, phrases_in, words_in
 
-_ADVISERS = 30  # the captions of this many neighbours say what a fitting caption sounds like
-_ABSENT = 0.2  # a thing's probability
-_MEANT = 24  # of the description's words make up its meaning
+_ADVISERS = 30  # a caption is compared with those of up to this many similar examples
+_ABSENT = 0.2  # a thing below this probability is taken not to be there
+_PHRASE_LENGTHS = (1, 2, 3)
+_MEANT = 24  # words of the description by which built-in examples are chosen
 
 
 class CaptionIndex:
@@ -35,7 +37,14 @@ class CaptionIndex:
         places = np.array([place for place in said if place[1] is not None], int).reshape(-1, 2)
         counts = csr_array((np.ones(len(places)), tuple(places.T)), shape=(len(captions), len(lexicon)))
         self.mentions = diags_array(counts.power(2).sum(1).clip(1) ** -0.5) @ counts  # unit rows over the lexicon
-        self.pairs = {pair for group in captions for caption in group for pair in phrases_in(caption, 2)}
+        self._spread = Counter(phrase for group in captions for phrase in {p for text in group for p in _phrases(text)})
+        self.phrase_weights = lru_cache(20_000)(self._phrase_weights)
+
+    def _phrase_weights(self, caption: str) -> dict[Phrase, float]:
+        """A unit vector over the caption's phrases, in which those that few examples use count most."""
+        weights = {p: math.log((len(self.captions) + 2) / (self._spread[p] + 1)) for p in _phrases(caption)}
+        lengths = {n: math.hypot(*(weight for p, weight in weights.items() if len(p) == n)) for n in _PHRASE_LENGTHS}
+        return {p: weight / lengths[len(p)] / math.sqrt(len(lengths)) for p, weight in weights.items()}
 
 
 class CaptionJudge:
@@ -50,17 +59,20 @@ class CaptionJudge:
         weights = [e.score * sizes.get(e.word, 1) * self._fitted["things"] ** (e.word in sizes) for e in described]
         if index.pictures is None:
             similarity = index.vectors @ unit(np.array([*weights, 1]) @ embed_texts(words))
-        else:  # among real pictures the faint words tell much, and an embedding would blur them
+        else:  # word by word, since an embedding of them all would lose the faint ones, which tell photos apart
             similarity = index.mentions @ unit(scene.scores) + self._fitted["likeness"] * index.pictures @ embedding
         self.neighbours = nearest_first(similarity, max(_ADVISERS, shown))
-        # Few examples have few that are near.
+        # In a small set of examples, only the nearest few resemble the picture.
         advisers = self.neighbours[: max(1, min(_ADVISERS, len(similarity) // _ADVISERS))]
         captions = [caption for neighbour in advisers for caption in index.captions[neighbour]]
-        self._consensus = embed_texts(captions).mean(0)
+        self._wording: dict[Phrase, float] = defaultdict(float)
+        for caption in captions:
+            for phrase, weight in index.phrase_weights(caption).items():
+                self._wording[phrase] += weight / len(captions)
         self._length = np.mean([len(words_in(caption)) for caption in captions]) + 1
         self._given = self._terms_of(scene.features.text) | self._terms_of(word for _, word, _ in scene.regions)
-        # The user's captions may speak of what the eye has no word for. Those of a picture much like this one
-        # may also speak of what it overlooks, and so may those of its neighbours among many.
+        # Some words of the user's captions count as supported: those that the eye lacks, if the prompt shows them
+        # (taught); those of a very similar picture (given); and in a large set, those of all the advisers (usual).
         self._taught, self._usual = set[str](), set[str]()
         if index.pictures is not None:
             self._taught = self._terms_of(text for i in self.neighbours[:shown] for text in index.captions[i])
@@ -74,31 +86,17 @@ class CaptionJudge:
         """The best-fitting caption of the nearest example."""
         return max(self.index.captions[self.neighbours[0]], key=self.fit)
 
-    def fit(self, caption: str, is_greedy: bool = False) -> float:
-        return float(np.dot(self.measures(caption, is_greedy), self._fitted["weights"]))
-
-    def measures(self, caption: str, is_greedy: bool) -> list[float]:
-        scene = self.scene
-        vector, pairs, terms = embed_texts([caption])[0], set(phrases_in(caption, 2)), scene.terms(caption)
-        chances = [self._chance(term) for term in set(terms)] or [0]
-        mentions = Counter(things[0].name for term in terms if (things := scene.things_called(term)))
-        counts = {thing.name: thing.count for thing in scene.things}
-        return [
-            vector @ self._consensus,
-            sum(chances) / (len(chances) + 2),
-            sum(1 - self._chance(term) for term in set(terms) if scene.things_called(term)),
-            abs(np.log((len(words_in(caption)) + 1) / self._length)),
-            len(pairs - self.index.pairs) / (len(pairs) + 2),  # wording that no example has is often nonsense
-            sum(max(0, times - counts[name]) for name, times in mentions.items()),  # two people, where there is one
-            is_greedy,
-        ]
+    def fit(self, caption: str) -> float:
+        """Mostly the phrases that it shares with similar pictures' captions; then its support, and a usual length."""
+        wording = sum(weight * self._wording[p] for p, weight in self.index.phrase_weights(caption).items())
+        chances = [self._chance(term) for term in set(self.scene.terms(caption))]
+        oddness = abs(math.log((len(words_in(caption)) + 1) / self._length))
+        return float(
+            wording + self._fitted["support"] * sum(chances) / (len(chances) + 2) - self._fitted["length"] * oddness
+        )
 
     def unsupported(self, caption: str) -> list[str]:
-        several = {
-            one for word in words_in(caption) if (one := taxonomy().singular(word)) != word or word == plural("person")
-        }
-        terms = self.scene.terms(caption)
-        return [term for term in terms if not self._is_supported(term) or (term in several and self._is_single(term))]
+        return [term for term in self.scene.terms(caption) if not self._is_supported(term)]
 
     def invents(self, caption: str) -> bool:
         """Whether it names a thing that the eye knows, and is fairly sure isn't there."""
@@ -111,20 +109,14 @@ class CaptionJudge:
     def is_noun(self, term: str) -> bool:
         return bool(self.scene.things_called(term)) or taxonomy().is_a(term, "physical entity")
 
-    def _is_single(self, term: str) -> bool:
-        return sum(thing.count for thing in self.scene.things_called(term) if thing.chance >= LIKELY) == 1
-
     def _is_supported(self, term: str) -> bool:
         scene = self.scene
         if term in self._given:
             return True
-        if term in self._usual:  # only the thing head knows better than the captions of similar pictures
+        if term in self._usual:  # unless the thing head rules it out
             things = scene.things_called(term)
             return not things or things[0].chance >= self._fitted["usual"]
         support = scene.support(term)
-        if term in COLOURS:
-            shares = [thing.colours for thing in scene.things if thing.chance >= LIKELY] or [scene.colours]
-            return (support or 0) > 0 or any(term == next(iter(colours), "") for colours in shares)
         if support is None:
             return term in self._taught
         things = scene.things_called(term)
@@ -142,3 +134,7 @@ class CaptionJudge:
             return things[0].chance
         indices = {*scene.lexicon.stems.get(stem(term), ()), *scene.lexicon.kinds_of(term)}
         return min(1, float(scene.scores[list(indices)].sum()) / LIKELY)
+
+
+def _phrases(text: str) -> list[Phrase]:
+    return [phrase for length in _PHRASE_LENGTHS for phrase in phrases_in(text, length)]

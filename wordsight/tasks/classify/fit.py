@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from wordsight.prompting.choice import in_turns
 from wordsight.tasks.classify.fewshot import FewShotClassifier
@@ -93,6 +92,8 @@ def _best_fusion(task: FewShotClassifier, asked: Sequence[HeldOut]) -> Fusion:
 
 def _tempered(fusion: Fusion, items: Sequence[HeldOut], always_ask: bool) -> tuple[Fusion, float]:
     """At its likeliest temperature, and the log-posterior there."""
+    from scipy.optimize import minimize_scalar  # slow to import, and most runs fit nothing
+
     truth, labels = [item.label for item in items], len(items[0].matched)
 
     def scaled(log_factor: float) -> Fusion:

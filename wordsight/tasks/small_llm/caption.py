@@ -30,23 +30,14 @@ class SmallCaptioner(Captioner):
 
 
 def best_supported(drafts: Sequence[str], judge: CaptionJudge) -> str:
-    return max(candidates(drafts, judge), key=lambda candidate: judge.fit(*candidate))[0]
-
-
-def candidates(drafts: Sequence[str], judge: CaptionJudge) -> list[tuple[str, bool]]:
-    """Each with whether it is the LLM's first and likeliest draft. An example's caption competes only uncut."""
+    """An example's caption competes only if it needs no cut."""
     examples = [text for index in judge.neighbours for text in judge.index.captions[index]][:_COMPETING]
-    parts = [(supported_part(text, judge), text == drafts[0]) for text in drafts]
-    parts += [(text, False) for text in examples if not judge.unsupported(text)]
-    return [candidate for candidate in parts if candidate[0]] or [(_list_of_things(judge.scene), False)]
+    candidates = [supported_part(text, judge) for text in drafts] + [e for e in examples if not judge.unsupported(e)]
+    return max(filter(None, candidates), key=judge.fit, default="") or _list_of_things(judge.scene)
 
 
 def supported_part(caption: str, judge: CaptionJudge) -> str:
     """The caption up to the phrase that first names something unsupported; empty if no noun is left."""
-    if judge.index.pictures is None:  # a small LLM may copy the description, or its notes
-        if ";" in caption:
-            return ""
-        caption = re.sub(r"\s*\([^)]*\)?", "", caption)
     if not judge.unsupported(caption):
         return caption
     words = caption.split()
@@ -54,8 +45,6 @@ def supported_part(caption: str, judge: CaptionJudge) -> str:
     ends = [end for end in range(1, len(words)) if _is_small(words[end]) and not _is_small(words[end - 1])]
     for end in reversed(ends):
         part = re.sub(r"\W+$", "", " ".join(words[:end]))
-        if not _ends_in_noun(part, judge):  # "is holding" has lost its object
-            part = re.sub(r"( (is|are))? \S+$", "", part)
         if _ends_in_noun(part, judge) and not judge.unsupported(part):
             return f"{part}."
     return ""

@@ -52,7 +52,7 @@ class SmallVoter(Voter):
         if len(self._classes) <= self._shortlist_size and len(self.examples.features) <= self.options.max_examples:
             labels, lines = self._classes, self._shared_lines
         else:
-            labels = self._shortlist(matched, ranked[:budget])
+            labels = self._shortlist(matched)
             lines = self._lines(self.nearest_examples(query, labels), 1)
         names = [self.names[label] for label in labels]
         shown = ranked if query.motion else ranked.pick(telling_words(ranked, lines, budget))
@@ -87,17 +87,11 @@ class SmallVoter(Voter):
     def _shared_lines(self) -> Sequence[Line]:
         return self._lines({label: self.examples.members[label] for label in self._classes}, LINES_FOR_A_LABEL)
 
-    def _shortlist(self, matched: np.ndarray, words: Sequence[str]) -> list[int]:
-        """The best matches; beyond the first few, only those with a real chance."""
+    def _shortlist(self, matched: np.ndarray) -> list[int]:
+        """The best matches. Unlikely ones after the first few would only make the prompt slower to read."""
         best = [label for label in nearest_first(matched) if label != self.other][: self._shortlist_size]
         best = [label for n, label in enumerate(best) if n < _FEWEST_OFFERED or np.exp(matched[label]) > _REAL_CHANCE]
-        bare = [label for label in self._classes if not self.examples.counts[label]]
-        if len(bare) > self._shortlist_size and self.models.llm.exact:
-            # The eye may know nothing of a name, so the LLM nominates two from all that have no example.
-            prompt, empty = (self.models.render("name", words=shown) for shown in (words, _CONTENT_FREE))
-            (choice,) = self.models.label_scorer.calibrated([prompt], empty, tuple(self.names[i] for i in bare))
-            best += [bare[index] for index in nearest_first(choice.scores, 2)]
-        return sorted(set(best))
+        return sorted(best)
 
     def _lines(self, members: dict[int, list[int]], depth: int) -> Sequence[Line]:
         budget, related, described = self._line_budget, {}, {}

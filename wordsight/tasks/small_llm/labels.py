@@ -34,8 +34,10 @@ def sure_guess(prompter: Prompter, text: str, names: Sequence[str]) -> int | Non
 
 
 def guess_label(prompter: Prompter, text: str, names: Sequence[str]) -> Guess | None:
-    """A small LLM repeats any label that it has just read. So grammar says whether the text asks for a label that
-    it mentions. If it doesn't, it means another one, and the LLM chooses among those."""
+    """A small LLM repeats any label that the text mentions, so grammar decides whether that label is asked for.
+
+    If it is not, as in "the digit after six", the LLM chooses among the others.
+    """
     from textblob.en import tag  # its tagger comes with its own lexicon, and downloads nothing
 
     text = re.sub(r"(?<![\w.,-])[0-9](?![\w-]|[.,][0-9])", lambda digit: NUMBERS[int(digit[0])], plain(text))
@@ -48,13 +50,13 @@ def guess_label(prompter: Prompter, text: str, names: Sequence[str]) -> Guess | 
     if len(asked_for) == 1 and (len(mentions) == 1 or words[mentions[asked_for[0]].start][1] != "CD"):
         return Guess(asked_for[0])
     others = [index for index in range(len(names)) if index not in mentions]
-    if not others or len(mentions) > 1 or any(_counts_things(words, span) for span in mentions.values()):
+    if not others or len(mentions) > 1:
         return None
     allowed = [names[index] for index in others]
     scores = prompter.llm.score([prompter.render("resolve", labels=allowed, text=text, refusal="")], allowed)[0]
     best, margin = others[int(scores.argmax())], float(np.diff(np.sort([-np.inf, *scores]))[-1])
     if numeral := next((span.start for span in mentions.values() if words[span.start][1] == "CD"), None):
-        # It tends to count on, whatever is asked. The answer must also gain from what relates it to the number.
+        # It tends to say the next number, whatever is asked. So without a word like "after" it must like that less.
         unrelated = " ".join(word for at, (word, _) in enumerate(words) if at != numeral - 1)
         prompt = prompter.render("resolve", labels=allowed, text=unrelated, refusal="")
         gains = scores - prompter.llm.score([prompt], allowed)[0]
@@ -85,7 +87,7 @@ def _mentions(words: Tagged, names: Sequence[str]) -> dict[int, range]:
 
 
 def _is_asked_for(words: Tagged, span: range) -> bool:
-    """A thing is, unless a clause says something about it. A number is, unless it is an operand or counts things."""
+    """Not in a clause ("what eats cherries"), nor as a number that is calculated with or that counts things."""
     before = words[: span.start]
     if any(part.startswith("W") for _, part in before):
         return False
