@@ -2,6 +2,9 @@ import os
 import sys
 from pathlib import Path
 
+# More threads only spin on work this small. It must be set before NumPy loads.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -21,6 +24,16 @@ def private_cache(tmp_path_factory):
         for name in ("OPENAI_API_KEY", "OPENAI_BASE_URL", "WORDSIGHT_API_KEY"):
             patch.delenv(name, raising=False)
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_llm_processes():
+    from tests.support import llm_pool
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("wordsight.llm.engines.embedded.engine.ServerProcess", llm_pool.PooledProcess.take)
+        yield
+    llm_pool.close_all()
 
 
 @pytest.fixture(scope="session")

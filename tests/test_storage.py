@@ -42,5 +42,5 @@ def test_bundled_weights_are_checked(monkeypatch, tmp_path):
     monkeypatch.setattr(bundled, "EFFICIENTNET_SHA256", "0")
     with pytest.raises(WordsightError, match="SHA-256"):
         bundled.efficientnet_weights()
-    with pytest.raises(WordsightError, match="'offline' extra"):
+    with pytest.raises(WordsightError, match=r'pip install "wordsight\[offline\]"'):
         bundled.package_file("not_installed", "weights", "offline")

@@ -69,7 +69,7 @@ def test_a_stored_check_outweighs_a_stated_size_and_a_damaged_one_is_ignored(hos
     def is_trusted():
         models = Agent("openai:modern")._models
         models.llm.parameters = 6 * 10**8
-        return models.trusted
+        return models.standing.trusted
 
     path = trial_file(Agent("openai:modern")._models.llm)
     assert not is_trusted()

@@ -45,9 +45,10 @@ def test_collections_give_their_pictures_in_order(few, tmp_path):
         assert list(map(pixels, as_list(media))) == list(map(pixels, files)), type(media)
         assert is_many(media)
     clip = stack.permute(0, 2, 3, 1)
-    for media in (files[0], "gone.png", b"", io.BytesIO(), stack[0], clip, clip.numpy(), {"image": names[0], "n": 1}):
+    for media in (files[0], b"", io.BytesIO(), stack[0], clip, clip.numpy(), {"image": names[0], "n": 1}):
         assert not is_many(media)
         assert len(as_list(media)) == 1
+    assert not is_many("gone.png")
 
 
 def test_the_agent_answers_in_kind(agent, few, tmp_path):

@@ -8,6 +8,8 @@ from PIL import Image
 
 from tests.support.own_models import MeanColour, Says
 from wordsight import Agent, LLMError, UsageError, WordsightError
+from wordsight.llm.engines.embedded import engine
+from wordsight.llm.engines.embedded.process import ServerProcess
 
 RED, BLUE = (Image.new("RGB", (8, 8), name) for name in ("red", "blue"))
 
@@ -52,10 +54,18 @@ def test_parts_that_do_not_fit_are_explained():
         Agent(eye=MeanColour((0, 1))).words(RED)
 
 
+def test_close_ends_the_llms_process_even_while_it_is_loading(monkeypatch):
+    started = []
+    monkeypatch.setattr(engine, "ServerProcess", lambda *how: started.append(ServerProcess(*how)) or started[-1])
+    with Agent() as agent:
+        agent._models.start_llm()
+    assert [process._child.poll() is None for process in started] == [False]
+
+
 def test_close_releases_the_eye_and_the_tokenizers(photo, classes):
     agent = Agent()
     agent.classify(photo("cheetah1.jpg"), classes, method="match")
-    held = [weakref.ref(agent._models.eye), weakref.ref(agent._tokenizer("digits"))]
+    held = [weakref.ref(agent._models.eye), weakref.ref(agent._session.tokenizer("digits"))]
     agent.close()
     gc.collect()
     assert [reference() for reference in held] == [None, None]

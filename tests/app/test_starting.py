@@ -42,7 +42,7 @@ def test_seeing_never_imports_pytorch(photo, shapes, tmp_path):
 
 @pytest.fixture
 def no_models(monkeypatch):
-    def load(_):
+    def load(*_, **__):
         raise AssertionError("a model was loaded")
 
     monkeypatch.setattr(Models, "sight", property(load))

@@ -1,5 +1,6 @@
 """The eye without PyTorch gives what it gives with it."""
 
+import gzip
 import io
 import pickle
 import shutil
@@ -98,6 +99,13 @@ def test_with_a_gpu_the_eye_runs_in_pytorch(agent, photo, monkeypatch):
     assert on_gpu.words(photo("lion.jpg")).description == agent.words(photo("lion.jpg")).description
 
 
+def test_more_cores_give_the_same_features(agent, photo, monkeypatch):
+    files = [photo(name) for name in ("lion.jpg", "tower.jpg", "bus.png", "cheetah.jpg")]
+    alone = agent._models.sight.features(files)
+    monkeypatch.setenv("OMP_NUM_THREADS", "4")
+    assert np.array_equal([f.frames for f in agent._models.sight.features(files)], [f.frames for f in alone])
+
+
 def test_a_gpu_is_found_unless_the_cpu_is_chosen(monkeypatch):
     monkeypatch.delenv("WORDSIGHT_DEVICE", raising=False)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
@@ -107,6 +115,4 @@ def test_a_gpu_is_found_unless_the_cpu_is_chosen(monkeypatch):
 
 
 def test_the_wordnet_table_is_timms():
-    import gzip
-
     assert gzip.decompress(TABLE.read_bytes()) == wordnet.table()

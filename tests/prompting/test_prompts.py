@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from wordsight import WordsightError
 from wordsight.prompting.prompts import Templates, TokenBudget
 from wordsight.prompting.text import plain, spoken_labels
-from wordsight.tasks.ask.questions import implied_choices, named_region
+from wordsight.tasks.ask.questions import named_region
 
 HOSTILE = st.lists(
     st.sampled_from(["{{ 7*7 }}", "{%", "\n", "\r", "\u2028", "<eos>", "<", ">", "<|im_end|>", "_", "a"])
@@ -45,23 +45,6 @@ def test_fitting_keeps_the_best_and_says_so(caplog):
     assert "Only 2 of 3" in caplog.text
     with pytest.raises(WordsightError, match="takes 3 tokens"):
         TokenBudget(len, 2).fit("".join, ["aaa"], at_least=1)
-
-
-@pytest.mark.parametrize(
-    ("question", "choices"),
-    [
-        ("Is there a dog?", ["yes", "no"]),
-        ("Is there a cat or a dog?", ["yes", "no"]),
-        ("Is it wet or not?", ["yes", "no"]),
-        ("Is this a sea lion or a zebra?", ["sea lion", "zebra"]),
-        ("Is the car red, green or blue?", ["red", "green", "blue"]),
-        ("Which animal is this: cat, dog, or horse?", ["cat", "dog", "horse"]),
-        ("What is it? (a) a cat (b) a dog", ["a cat", "a dog"]),
-        ("What is on or near the table?", []),
-    ],
-)
-def test_implied_choices(question, choices):
-    assert implied_choices(question) == choices
 
 
 def test_regions():

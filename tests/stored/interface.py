@@ -20,7 +20,7 @@ JSON_COMMANDS = {
     "complexity": ["complexity", "photo.jpg"],
     "draw": ["draw", "1", *SMALL],
     "restore": ["restore", "classes/1/0.png", *SMALL],
-    "check": ["check", "--context", "1024"],
+    "check": ["check", "--llm", "openai:modern"],
     "an unreadable file": ["words", "missing.jpg"],
 }
 

@@ -70,7 +70,7 @@ def files(cli, photo, digits):
 
 
 @pytest.mark.parametrize("name", interface.JSON_COMMANDS)
-def test_json_keeps_its_fields(cli, files, name):
+def test_json_keeps_its_fields(cli, hosted, files, name):
     _, output, _ = cli(*interface.JSON_COMMANDS[name], "--json")
     released = {field for release in RELEASES.values() for field in release["json"].get(name, ())}
     assert released and released <= set(interface.json_fields(output))

@@ -38,6 +38,10 @@ def picture(photo):
         ("cat", "Are there one or two cats?", "one"),
         ("cat", "Is there a dog or a cat?", "yes"),
         ("cat", "What is this animal?", "cat"),
+        ("cat", "Is there a cat or not?", "yes"),
+        ("cat", "Which animal is this: cat, dog, or horse?", "cat"),
+        ("lion.jpg", "Is this a sea lion or a lion?", "lion"),
+        ("motorcycle", "Is the motorcycle green, red or blue?", "red"),
         ("motorcycle", "Is it a motorbike, a bus or a car?", "motorbike"),
     ],
 )
@@ -91,6 +95,7 @@ def test_it_declines_and_says_why(agent, photo, question, reason):
         "Is the cat in?",
         "Is there no cat?",
         "What is the cat looking at?",
+        "What is on or near the cat?",
     ],
 )
 def test_what_the_eye_cannot_tell_is_left_to_a_larger_llm(agent, question):

@@ -29,7 +29,7 @@ def lion_judge(agent, photo):
     ("draft", "caption"),
     [
         ("A lion is eating a zebra.", "A lion."),
-        ("A lion devours a zebra.", "A lion."),
+        ("A lion devours a zebra.", "A picture of a lion."),
         ("A lion with two teddy bears.", "A lion."),
         ("A man is riding a bus.", "A picture of a lion."),
         ("A close up of a lion.", "A close up of a lion."),

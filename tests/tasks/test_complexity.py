@@ -33,7 +33,7 @@ def test_the_score_chooses_the_tokens(agent, tokenizer, counts):
 
 @pytest.mark.parametrize(("score", "count"), [(1, 1), (None, 5), (9, 21)])
 def test_an_auto_budget_is_a_depth_of_the_pyramid(agent, photo, monkeypatch, score, count):
-    monkeypatch.setattr(agent._scorer, "thresholds", {1: [9, 9], None: [1, 9], 9: [1, 1]}[score])
+    monkeypatch.setattr(agent._session.scorer, "thresholds", {1: [9, 9], None: [1, 9], 9: [1, 1]}[score])
     assert len(agent.words(photo("lion.jpg"), "auto", pyramid=True).boxes) == count
     result = agent.classify(photo("lion.jpg"), labels=["lion", "bus"], method="match", budget="auto")
     assert (len(result.words), result.usage.calls) == (count, 2)

@@ -53,8 +53,8 @@ class Prompter:
         """The bundled LLM stays small, whatever is set."""
         self._standing = standing
 
-    def start_llm(self) -> None:
-        """Called before the eye's work. A local model loads meanwhile, and a wrong address is reported at once."""
+    def start_llm(self, reach_server: bool = False) -> None:
+        """Called before the eye's work, so that a local model loads meanwhile, or a wrong address shows at once."""
 
         def load() -> None:
             with suppress(WordsightError):  # it is raised again when the LLM is needed
@@ -62,7 +62,7 @@ class Prompter:
 
         if self._engine or self._own_llm is not None:
             return
-        if (kind := engine_module(self.llm_name)) == "server":
+        if (kind := engine_module(self.llm_name)) == "server" and reach_server:
             _ = self.llm
         elif kind == "embedded.engine" and not self._opening.locked():
             self._loading = threading.Thread(target=load, daemon=True)

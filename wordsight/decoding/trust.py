@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Standing:
     trusted: bool  # it gets full prompts and writes its own answers; otherwise it is small, and only nudges
-    overconfident: bool = False  # it is sure of wrong labels, so it is always taken to be hesitant
-    modest: bool = False  # it can't weigh guesses, so it writes captions from what is sure
+    overconfident: bool = False  # it was sure of wrong labels, so its picks never overrule the matcher
+    modest: bool = False  # it repeats doubtful words as facts, so its caption prompts leave them out
 
 
 class Trial(Settings):

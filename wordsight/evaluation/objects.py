@@ -32,7 +32,7 @@ _WORDINGS = (
     "Do you notice any {many}?",
 )
 # Model-written, and asked half of the time.
-_OTHER_NAMES = {
+OTHER_NAMES = {
     "airplane": "plane",
     "bicycle": "bike",
     "car": "automobile",
@@ -104,7 +104,7 @@ class Presence(Evaluation):
 
     def measure(self, index: int) -> Record:
         (picture, name, answer), random = self._cases[index], self.random(index)
-        said = str(random.choice([name, _OTHER_NAMES.get(name, name)]))
+        said = str(random.choice([name, OTHER_NAMES.get(name, name)]))
         question = str(random.choice(_WORDINGS)).format(one=with_article(said), many=plural(said))
         answers = self._answerer.answers(picture.media, question)[1]
         return {"input": str(picture.media), "question": question, "answer": answer, "answers": answers}
@@ -167,7 +167,7 @@ class AbsentObjects:
             raise WordsightError(f"{self._table} has no row for {media!s}.")
         is_a, absent = taxonomy().is_a, []
         for term in (term for phrase in phrases(caption, self._labels) for term in phrase):
-            meant = {label for label in self._labels if is_a(term, label) or term == _OTHER_NAMES.get(label)}
+            meant = {label for label in self._labels if is_a(term, label) or term == OTHER_NAMES.get(label)}
             if meant and not meant & present and not any(is_a(label, term) for label in present):
                 absent.append(term)
         return absent

@@ -17,7 +17,7 @@ from wordsight.fitted import EYE, constants
 
 _PLURALS = {"person": "people", "mouse": "mice", "knife": "knives"}
 _UNCHANGED = ("sheep", "skis", "scissors", "broccoli", "food", "furniture")
-_FAINT = 0.4  # in the full form, a word needs only this share of the probability that it needs in the short one
+_FAINT = 0.4  # the full form lowers each threshold to this share
 _TEXT_CHARACTERS = {False: 400, True: 2000}  # in the short form, and in the full one
 _TINY = 0.02  # of the picture's area
 _FIELDS = ("things", "objects", "scene", "doubtful", "regions", "motion", "colours", "text")
@@ -117,12 +117,12 @@ def entries(scene: Scene, budget: int, in_full: bool = False, with_places: bool 
     least = fitted["listed"] * leniency
     for index in np.argsort(-scene.scores, kind="stable"):
         word, score = lexicon.words[index], float(scene.scores[index])
-        # An eye with no heads may spread its scores thinly, and still gives its best word.
+        # An eye with no heads may score every word low. Its best word is listed all the same.
         if len(found) + len(moves) + len(regions) >= budget or (score < least and (found or scene.things)):
             break
         is_object, root = index < lexicon.objects, stem(word.lower())
         restates = any(taxonomy().is_a(thing.name, taxonomy().singular(word.lower())) for thing in things)
-        # ImageNet always names something, so its word needs more than a scene word does.
+        # ImageNet picks a class for any picture, so its words need a higher score than scene words.
         is_doubtful = is_object and bool(scene.things) and (score <= SIGHTED or _is_stand_in(word, things))
         is_noise = is_doubtful and not in_full if is_object else is_framing(word)
         if not (is_noise or restates or root in said):
@@ -133,7 +133,7 @@ def entries(scene: Scene, budget: int, in_full: bool = False, with_places: bool 
 
 
 def _is_stand_in(word: str, things: Sequence[Thing]) -> bool:
-    """ImageNet lacks some animals, such as giraffes, and then names another."""
+    """Whether ImageNet names another animal than was found. It has no giraffe, and says llama."""
     is_a = taxonomy().is_a
     animals = [thing.name for thing in things if is_a(thing.name, "animal")]
     return bool(animals) and is_a(word, "animal") and not any(is_a(word, name) for name in animals)
@@ -142,7 +142,7 @@ def _is_stand_in(word: str, things: Sequence[Thing]) -> bool:
 def _notes(thing: Thing, in_full: bool, with_places: bool) -> tuple[str, ...]:
     colours = [name for name, share in thing.colours.items() if share >= (0.25 if in_full else LIKELY)]
     colour = " and ".join(colours[:2])
-    if thing.name == "person":  # a bare colour would be taken for their skin's
+    if thing.name == "person":  # "person (black)" would be read as the colour of their skin
         colour = f"in {colour}" if colour and in_full else ""
     place = " to ".join(thing.places) if with_places and (in_full or thing.places != ("middle",)) else ""
     return colour, place, "small" if in_full and thing.area < _TINY else "", _when(thing.chances)

@@ -10,8 +10,8 @@ from wordsight.eyes.models.base import centred, pooled, unit
 
 PLACES = ("top left", "top", "top right", "left", "middle", "right", "bottom left", "bottom", "bottom right")
 EMBEDDING_SIDE = 8
-_USUAL = np.outer([1, 2.5, 1], [1, 2.5, 1]).ravel()  # subjects are central, so movement elsewhere tells more
-_NOTABLE = 0.5  # a place is named if it moves this much, beside the place that moves most
+_USUAL = np.outer([1, 2.5, 1], [1, 2.5, 1]).ravel()  # most clips move most in the middle, so that counts less
+_NOTABLE = 0.5  # a place is named if it moves this share as much as the busiest one
 _UNKNOWN = 0.01  # stands in for the score of a word that the eye lacks
 
 

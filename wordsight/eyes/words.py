@@ -70,7 +70,7 @@ class Words(tuple[str, ...]):
 
 def ranked_words(lexicon: Sequence[str], scores: np.ndarray, budget: int) -> Words:
     """Best first for a picture. For a clip, the best words in the order in which they appear."""
-    # Half peak, half mean: what is on screen briefly still counts.
+    # The peak is averaged in, so that something on screen only briefly still counts.
     overall = (scores.max(axis=0) + scores.mean(axis=0)) / 2
     chosen = _best_distinct(lexicon, overall, budget)
     if len(scores) == 1:

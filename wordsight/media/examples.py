@@ -15,7 +15,7 @@ from wordsight.media.datasets.formats import open_table
 from wordsight.media.datasets.layouts import folder_entries
 from wordsight.media.datasets.objects import object_entries
 from wordsight.media.datasets.options import DataSet, Entry, Roles, as_data_set
-from wordsight.media.datasets.table import plain
+from wordsight.media.datasets.table import python_value
 from wordsight.media.sources import Media, describe
 from wordsight.media.text import MAX_TEXT as MAX_TEXT
 from wordsight.media.text import checked_text as checked_text
@@ -68,11 +68,11 @@ def label_names(labels: Any) -> tuple[str, ...] | None:
     if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
         given = "one string" if isinstance(labels, str) else type(labels).__name__
         raise UsageError(f"labels must be a list of labels, not {given}.")
-    if isinstance(labels, Mapping) and all(str(plain(key)).isdecimal() for key in labels):
+    if isinstance(labels, Mapping) and all(str(python_value(key)).isdecimal() for key in labels):
         labels = labels.values()
     elif isinstance(labels, set | frozenset):  # their order changes from run to run
         labels = sorted(labels, key=str)
-    return tuple(checked_text("label", plain(label)) for label in labels)
+    return tuple(checked_text("label", python_value(label)) for label in labels)
 
 
 @contextmanager

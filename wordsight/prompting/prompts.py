@@ -16,6 +16,7 @@ from wordsight.media.text import read_text
 from wordsight.prompting.text import plain
 
 BUILT_IN = Path(__file__).parent / "templates"
+_UNUSED = ("name",)  # earlier releases had this prompt, so a replacement for it is still accepted
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
@@ -25,7 +26,7 @@ class Templates:
         self._paths = {path.stem: path for path in sorted(BUILT_IN.glob("*.j2"))}
         self._compiled: dict[str, Template] = {}
         for name, path in (own or {}).items():
-            require_choice("template", name, self._paths)
+            require_choice("template", name, [*self._paths, *_UNUSED])
             self._paths[name] = Path(path)
             self._compile(name)  # a mistake shows before any model loads
 

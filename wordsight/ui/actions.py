@@ -79,7 +79,7 @@ class Action:
                     if run.stopped:
                         break
             except WordsightError as error:
-                yield [*self._controls(problem=plain(error)), *cleared]
+                yield [*self._controls(problem=with_upload_names(error)), *cleared]
             except Exception:
                 yield [*self._controls(), *cleared]
                 raise
@@ -134,7 +134,7 @@ def problem_box() -> gr.Textbox:
     return gr.Textbox(label="That didn't work", visible=False, interactive=False, lines=2, elem_classes="problem")
 
 
-def plain(error: Exception) -> str:
+def with_upload_names(error: Exception) -> str:
     """The message, with uploads under the names that the visitor knows."""
     return re.sub(re.escape(gr.utils.get_upload_folder()) + r"[/\\]\w+[/\\]", "", str(error))
 

@@ -10,7 +10,7 @@ from typing import Any
 import gradio as gr
 
 from wordsight import WordsightError, read_examples
-from wordsight.ui.actions import QUIET, plain, problem_box
+from wordsight.ui.actions import QUIET, problem_box, with_upload_names
 from wordsight.ui.collection import Collection
 from wordsight.ui.parts import Agents, hint, picture_grid, required
 
@@ -59,7 +59,7 @@ def classes_step(agents: Agents, state: gr.State, ocr: gr.Checkbox) -> None:
             try:
                 return [change(*values), gr.update(visible=False), *[None] * emptied]
             except WordsightError as error:
-                return [gr.skip(), gr.update(value=plain(error), visible=True), *[gr.skip()] * emptied]
+                return [gr.skip(), gr.update(value=with_upload_names(error), visible=True), *[gr.skip()] * emptied]
 
         return attempt
 

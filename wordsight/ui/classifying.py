@@ -8,7 +8,7 @@ from typing import Any
 import gradio as gr
 
 from wordsight import Classification, Classifier, InputError, MediaError, read_examples
-from wordsight.ui.actions import QUIET, Action, Preset, Progress, example_buttons, plain, stages_of
+from wordsight.ui.actions import QUIET, Action, Preset, Progress, example_buttons, stages_of, with_upload_names
 from wordsight.ui.classes import classes_step
 from wordsight.ui.collection import Classes, Collection
 from wordsight.ui.files import new_file, sample
@@ -122,5 +122,5 @@ def _outcomes(classifier: Classifier, files: Sequence[str]) -> dict[str, Classif
     except InputError as error:
         if len(files) == 1:
             name = "" if isinstance(error, MediaError) else f"{Path(files[0]).name}: "
-            return {files[0]: InputError(name + plain(error))}
+            return {files[0]: InputError(name + with_upload_names(error))}
         return {file: _outcomes(classifier, [file])[file] for file in files}

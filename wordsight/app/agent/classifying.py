@@ -82,6 +82,8 @@ class ClassifyingMethods(AgentCore):
         check_budget(budget, MAX_WORDS)
         items, key = as_list(media), (examples_key(shown), names, other, options)
         with self._session.lock:
+            if method != "match":
+                self._models.start_llm(reach_server=True)
             classifier = self._session.prepared(key, lambda: self._classifier(shown, names, other, options))
             return one_or_list(media, classifier.classify(items))
 

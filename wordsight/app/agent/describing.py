@@ -234,7 +234,7 @@ class DescribingMethods(AgentCore):
             return replace(result, usage=tally.usage)
 
         with session.lock, serial_blas:
-            models.start_llm()
+            models.start_llm(reach_server=True)
             if examples and budget != "auto":  # a mistake in the examples shows before any input is read
                 task_for(budget)
             return one_or_list(media, models.each(one, models.sight.scenes(items, part)))

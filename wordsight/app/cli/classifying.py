@@ -80,6 +80,7 @@ def classify(
     from wordsight.app.sorting.rows import Row
     from wordsight.app.sorting.table import table_format
     from wordsight.media.examples import LABELLED, load_examples
+    from wordsight.tasks.classify.labels import distinct_labels
 
     if out:
         table_format(out)
@@ -98,10 +99,12 @@ def classify(
         chance = f"{'' if result.exact else 'about '}{result.probabilities[result.label]:.0%}"
         return f"{result.label} ({chance}){details(result, show_prompt)}"
 
-    files = input_files(inputs, as_json)
     with ExitStack() as stack:
         workers = stack.enter_context(closing(Cluster(cluster))) if cluster else None
         agent = stack.enter_context(open_agent(flags))
+        if not classifier:  # a wrong argument is reported before a wrong path
+            distinct_labels((example.text for example in shown or ()), [*(names or ()), *filter(None, [other])])
+        files = input_files(inputs, as_json)
         if classifier:
             fitted = agent.load_classifier(classifier, **options)
         else:

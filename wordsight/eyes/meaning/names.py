@@ -41,7 +41,7 @@ class NameMatcher:
         return [int(i) for i in np.argsort(-closeness, kind="stable")[:count] if closeness[i] > closeness.max() / 3]
 
     def _standard_scores(self, name: str) -> np.ndarray:
-        """Of each word's cosine with the name, in the sense that is closest to that word."""
+        """How close each of the eye's words is to the nearest sense of the name, in standard deviations."""
         closeness: np.ndarray = _standardised(meanings(name) @ self._words.T).max(0)
         return closeness
 

@@ -9,7 +9,7 @@ _PLURAL_ENDINGS = (("s", ""), ("es", ""), ("ies", "y"), ("men", "man"))
 
 
 class Taxonomy:
-    """A name has one meaning, such as a thing's. A word may have several, and any of them will do."""
+    """A `name` is one of the eye's, and has one meaning. A `word` is the user's, and may have several."""
 
     def __init__(self) -> None:
         self._parents: dict[str, list[str]] = {}

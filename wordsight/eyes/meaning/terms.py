@@ -38,7 +38,7 @@ def is_framing(word: str) -> bool:
 
 
 def phrases(text: str, names: Container[str]) -> list[list[str]]:
-    """Runs of terms in the singular. A name of several words is one term, so that a hot dog is no dog."""
+    """The text's runs of content words, in the singular. A name such as "hot dog" stays one term."""
     words, found, at = re.findall(r"[^\W_]+|[,;]", text.lower()), [list[str]()], 0
     while at < len(words):
         for length in (3, 2, 1):

@@ -28,6 +28,7 @@ def imagenet_names() -> list[str]:
     return [entry.names.split(",")[0] for entry in _entries() if entry.is_class]
 
 
+@cache
 def imagenet_embeddings() -> np.ndarray:
     """(1000, dimensions): each class's names and definition."""
     return _embed_entries([entry for entry in _entries() if entry.is_class])

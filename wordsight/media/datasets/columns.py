@@ -8,7 +8,7 @@ from pathlib import Path
 
 from wordsight.errors import WordsightError
 from wordsight.media.datasets.options import PICTURE_ROLES, DataSet, Roles, listed
-from wordsight.media.datasets.table import NoSuchColumnError, Table, column_key, is_blank, plain
+from wordsight.media.datasets.table import NoSuchColumnError, Table, column_key, is_blank, python_value
 from wordsight.media.sources import has_media_suffix, is_media
 from wordsight.media.text import note
 
@@ -134,7 +134,7 @@ def _flag_columns(table: Table, free: list[str]) -> list[str]:
 
 
 def _flag(value: object) -> bool | None:
-    text = "0" if is_blank(value) else str(plain(value)).strip().lower()
+    text = "0" if is_blank(value) else str(python_value(value)).strip().lower()
     try:
         return {0.0: False, 1.0: True}.get(float(text.replace(",", ".")))
     except ValueError:

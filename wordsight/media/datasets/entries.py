@@ -14,7 +14,7 @@ from wordsight.media.datasets.columns import choose_columns, split_column
 from wordsight.media.datasets.locating import locate
 from wordsight.media.datasets.options import PICTURE_ROLES, DataSet, Entry, Roles
 from wordsight.media.datasets.splits import choose_split, matching, refuse_split, split_kind
-from wordsight.media.datasets.table import Row, Table, is_blank, plain
+from wordsight.media.datasets.table import Row, Table, is_blank, python_value
 from wordsight.media.sources import as_media, is_media, without_number
 from wordsight.media.text import checked_text, composed, note
 
@@ -50,7 +50,7 @@ def _one_split(table: Table, data: DataSet) -> tuple[Table, str | None]:
     spellings: dict[str, str] = {}
     by_split: dict[str, list[Row]] = {}
     for number, cells in table.rows:
-        name = "(none)" if is_blank(cells.get(column)) else str(plain(cells[column])).strip()
+        name = "(none)" if is_blank(cells.get(column)) else str(python_value(cells[column])).strip()
         by_split.setdefault(spellings.setdefault(composed(name).lower(), name), []).append((number, cells))
     names = list(by_split)
     kinds = set(map(split_kind, names))
@@ -85,7 +85,7 @@ def _with_files(table: Table, column: str, path: Path | None, data: DataSet) -> 
 
 def _name_or_picture(cell: Any) -> Any:
     cell = cell[0] if isinstance(cell, list) and len(cell) == 1 else cell
-    picture = as_media(cell) if is_media(cell) else str(plain(cell))
+    picture = as_media(cell) if is_media(cell) else str(python_value(cell))
     if isinstance(picture, Path) and picture.is_file():
         return picture
     return without_number(os.fsdecode(picture).strip()) if isinstance(picture, str | os.PathLike) else picture
@@ -118,7 +118,7 @@ def _row_entries(table: Table, row: Row, roles: Roles, columns: list[str]) -> li
 
 
 def _flattened(cell: Any, class_names: Any) -> list[Any]:
-    cell = plain(cell)
+    cell = python_value(cell)
     if isinstance(cell, str) and cell.startswith('{"choices":'):  # several, in Label Studio's CSV
         with suppress(ValueError):
             cell = json.loads(cell)

@@ -32,7 +32,7 @@ def locate(names: Sequence[str], table: Path | None, data: DataSet) -> dict[str,
     split = split_kind(data.split or "") or (split_kind(table.name) if table else None)
     found = _search(names, [folder], split, table, data)
     if not found and table and not data.pictures:
-        found = _search(names, _next_door(home.absolute(), data), split, table, data)
+        found = _search(names, _neighbouring_folders(home.absolute(), data), split, table, data)
     return found
 
 
@@ -73,7 +73,7 @@ def _listing(folder: Path) -> dict[str, list[str]]:
     return names
 
 
-def _next_door(home: Path, data: DataSet) -> list[Path]:
+def _neighbouring_folders(home: Path, data: DataSet) -> list[Path]:
     """As `images` or `train2017` is to `annotations`."""
     try:
         beside = sorted(path for path in home.parent.iterdir() if path != home and path.is_dir())

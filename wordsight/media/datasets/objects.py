@@ -13,7 +13,7 @@ from wordsight.media.datasets.columns import roles_named
 from wordsight.media.datasets.entries import table_entries
 from wordsight.media.datasets.options import PICTURE_ROLES, DataSet, Entry, Roles
 from wordsight.media.datasets.splits import choose_split, refuse_split, split_kind, splits_among
-from wordsight.media.datasets.table import Table, from_records, plain
+from wordsight.media.datasets.table import Table, from_records, python_value
 from wordsight.media.sources import as_media, has_media_suffix, is_media, media_files
 from wordsight.media.text import checked_text
 
@@ -104,7 +104,7 @@ def _sample(source: Any, index: int) -> Any:
         return _sample(source.datasets[part], index - [0, *source.cumulative_sizes][part])
     item = source.samples[index] if hasattr(source, "samples") and hasattr(source, "loader") else source[index]
     names = getattr(source, "classes", None) or getattr(source, "categories", None)
-    if names and isinstance(item, tuple) and len(item) == 2 and isinstance(number := plain(item[1]), int):
+    if names and isinstance(item, tuple) and len(item) == 2 and isinstance(number := python_value(item[1]), int):
         name = names[number] if 0 <= number < len(names) else number
         return item[0], name[0] if isinstance(name, tuple) else name  # ImageNet's classes have several names
     return item
@@ -132,7 +132,7 @@ def _mapping(source: Any, roles: Roles, data: DataSet) -> list[Entry] | None:
             members = media_files(members)
         elif not isinstance(members, Iterable) or is_media(members):
             members = [] if members is None else [members]
-        found = [(as_media(media), checked_text("label", plain(label))) for media in members]
+        found = [(as_media(media), checked_text("label", python_value(label))) for media in members]
         if not found:
             raise WordsightError(f"The class {label!r} is empty; it has no pictures or clips.")
         entries += found
@@ -173,7 +173,7 @@ def _items(source: Any, roles: Roles, data: DataSet) -> list[Entry] | None:
 
     def value(role: str, cell: Any) -> Any:
         if role not in PICTURE_ROLES:
-            return checked_text(role, plain(cell))
+            return checked_text(role, python_value(cell))
         if id(cell) not in converted:
             converted[id(cell)] = as_media(cell)
         return converted[id(cell)]

@@ -58,7 +58,7 @@ def is_blank(value: object) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType")  # pandas' missing values
 
 
-def plain(value: Any) -> Any:
+def python_value(value: Any) -> Any:
     """NumPy's and PyTorch's values as Python's, and numbers as a spreadsheet shows them: 3, not 3.0."""
     value = value.tolist() if hasattr(value, "tolist") and getattr(value, "ndim", 0) <= 1 else value
     if isinstance(value, float) and math.isfinite(value):

@@ -8,7 +8,7 @@ from wordsight.errors import WordsightError
 from wordsight.media.archives import ZipLimits, opened_zip
 from wordsight.media.datasets.grids import find_header, from_grid
 from wordsight.media.datasets.options import DataSet, Roles
-from wordsight.media.datasets.table import Table, plain
+from wordsight.media.datasets.table import Table, python_value
 
 _LIMITS = ZipLimits(bytes=500 * 10**6, entries=10_000)
 _MAX_CELLS = 50_000_000  # calamine holds every cell up to the last one used, empty or not
@@ -49,7 +49,7 @@ def _sheets(path: Path) -> dict[str, list[list[str]]]:
 
 
 def _shown(value: Any) -> str:
-    return str(value).upper() if isinstance(value, bool) else str(plain(value)).strip()
+    return str(value).upper() if isinstance(value, bool) else str(python_value(value)).strip()
 
 
 def _check_size(path: Path) -> None:

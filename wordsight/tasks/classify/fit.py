@@ -91,7 +91,7 @@ def _best_fusion(task: FewShotClassifier, asked: Sequence[HeldOut]) -> Fusion:
 
 
 def _tempered(fusion: Fusion, items: Sequence[HeldOut], always_ask: bool) -> tuple[Fusion, float]:
-    """At its likeliest temperature, and the log-posterior there."""
+    """The fusion with its best temperature, and the log-posterior of that temperature."""
     from scipy.optimize import minimize_scalar  # slow to import, and most runs fit nothing
 
     truth, labels = [item.label for item in items], len(items[0].matched)
@@ -109,7 +109,7 @@ def _tempered(fusion: Fusion, items: Sequence[HeldOut], always_ask: bool) -> tup
 
 
 def _scores(fusion: Fusion, items: Sequence[HeldOut], always_ask: bool) -> np.ndarray:
-    """As the classifier will give them, so without the LLM where it would not be asked."""
+    """The scores that the classifier will give. They leave out the LLM wherever it would not be asked."""
     if not fusion.weight:
         return fusion.without_llm(np.array([item.matched for item in items]))
     return np.array(

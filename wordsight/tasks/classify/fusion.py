@@ -46,7 +46,7 @@ class Fusion:
         return cls(llm_factor / (1 + llm_factor), 1 / (1 + llm_factor))
 
     def needs_llm(self, matched: np.ndarray, always: bool) -> bool:
-        """Unless it is `always` to be asked, only where some reply of it would overturn the matcher's best label."""
+        """True if `always`, or if some reply of the LLM could overturn the matcher's best label."""
         second, best = np.sort(matched)[-2:]
         return always or bool((1 - self.weight) * (best - second) < self.weight * self.reach)
 
@@ -54,7 +54,7 @@ class Fusion:
         return log_softmax((1 - self.weight) / self.temperature * matched, axis=-1)
 
     def combine(self, matched: np.ndarray, llm: LlmScores | None) -> np.ndarray:
-        """The labels that the LLM saw share their probability anew. The others keep what matching gave them."""
+        """The LLM redistributes the probability of the labels that it saw. The others keep the matcher's."""
         if llm is None:
             return self.without_llm(matched)
         inside = self._mixed(matched[llm.labels], llm) / self.temperature

@@ -13,17 +13,23 @@ from wordsight.tasks.models import Models
 NO_EXAMPLES = LabelledFeatures((), (), (), ())
 
 
-def with_examples(
-    models: Models, examples: Sequence[Example], labels: Iterable[str] = (), known: LabelledFeatures = NO_EXAMPLES
-) -> LabelledFeatures:
-    """`known` and more. Labels that differ only in how their accents are encoded are one."""
+def distinct_labels(known: Iterable[str], more: Iterable[str]) -> dict[str, str]:
+    """By their composed form, since labels that differ only in how their accents are encoded are one."""
     distinct: dict[str, str] = {}
-    for label in [*known.labels, *(example.text for example in examples), *(checked_text("label", x) for x in labels)]:
+    for label in [*known, *(checked_text("label", label) for label in more)]:
         distinct.setdefault(composed(label), label)
     if not 2 <= len(distinct) <= MAX_LABELS:
         raise UsageError(
             f"classify needs 2 to {MAX_LABELS} labels, from examples, labels or both; it got {len(distinct)}."
         )
+    return distinct
+
+
+def with_examples(
+    models: Models, examples: Sequence[Example], labels: Iterable[str] = (), known: LabelledFeatures = NO_EXAMPLES
+) -> LabelledFeatures:
+    """`known` and more."""
+    distinct = distinct_labels([*known.labels, *(example.text for example in examples)], labels)
     places = {label: index for index, label in enumerate(distinct)}
     return LabelledFeatures(
         list(distinct.values()),

@@ -14,7 +14,7 @@ from wordsight.fitted import EYE, constants
 from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.prototypes import Prototypes, held_out_fit
 
-_SIDE_WEIGHTS = (1, 0.5, 0.25, 0)  # of motion and of text, beside appearance; the first holds with one example a label
+_SIDE_WEIGHTS = (1, 0.5, 0.25, 0)  # tried for motion and for text; with one example a label, the first is used
 _MEMBERS_REJECTED = 0.05  # at most this share of the held-out examples may fall below the threshold for `other`
 
 
@@ -27,7 +27,7 @@ class Matcher:
         self._fitted, self._shots = constants(EYE, "classify"), examples.shots
         self._motion_weight = self._text_weight = 0.0
         if seen := examples.features:
-            # Where things move, or what is written, tells some classes apart and misleads for others.
+            # Motion and text help with some classes and mislead with others, so the examples choose their weights.
             if all(features.motion for features in seen):
                 self._motion_weight = max(_SIDE_WEIGHTS, key=lambda weight: self._held_out_fit(weight, 0))
             if any(features.text for features in seen):
@@ -49,7 +49,7 @@ class Matcher:
         by_name = self.by_name(queries)
         if not self._examples.features:
             return by_name
-        # Beside examples a name can only count in favour, since it may mean nothing, like "batch 7".
+        # If a label has examples, its name can raise its score but never lower it: "batch 7" means nothing.
         favour = self._fitted["name_weight"] / self._shots * by_name.clip(0) * list(map(is_english, self._names))
         return np.where(self._examples.counts > 0, self._log_odds(self.to_classes(queries)) + favour, by_name)
 
@@ -68,12 +68,12 @@ class Matcher:
 
     @cached_property
     def threshold(self) -> float:
-        """The evidence below which a query fits no class: a default, moved by as many examples as can be held out."""
+        """A query with less evidence than this fits no class. The more examples, the further it is from the default."""
         own, rival = self.held_out_evidence()
         return threshold_between(own, rival, self._fitted)
 
     def held_out_evidence(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of each example for its own label, and for the best other one: what it would get as a stray."""
+        """Each left-out example's evidence for its own label, and for the best wrong one."""
         own, rival = [], []
         for kept, left_out in self._examples.folds():
             evidence = Matcher(self._eye, kept, self._names).evidence([self._examples.features[i] for i in left_out])
@@ -105,7 +105,7 @@ def threshold_between(own: np.ndarray, rival: np.ndarray, fitted: dict[str, floa
     if not len(own):
         return fitted["other_offset"]
     between = np.median(rival) + fitted["other_position"] * (np.median(own) - np.median(rival))
-    # Classes that look alike are each other's near rivals, which real strays are not.
+    # Similar classes score high for each other, unlike real strays, so the threshold is capped.
     estimate = min(between, np.quantile(own, _MEMBERS_REJECTED))
     share = len(own) / (len(own) + fitted["other_prior_examples"])
     return float(share * estimate + (1 - share) * fitted["other_offset"])

@@ -12,7 +12,7 @@ _MAX_RESIDUALS = 256
 
 
 class Prototypes:
-    """Class means, compared in a space that plays down the ways in which one class's examples differ."""
+    """Class means, compared after shrinking the directions in which examples of the same class vary."""
 
     def __init__(self, embeddings: np.ndarray, members: Sequence[Sequence[int]], variance: float) -> None:
         """`variance` is what is assumed within a class in every direction."""

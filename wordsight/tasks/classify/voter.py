@@ -105,7 +105,7 @@ class Voter:
 
     def write(self, query: Features, matched: np.ndarray) -> Prompt:
         labels = offered = self._offered(matched)
-        # Labels that don't fit the context together meet in groups, whose winners go on.
+        # If the labels don't all fit the context, the LLM picks one from each group, and then among those.
         while len(groups := self._groups(labels, query, matched)) > 1:
             labels = [self._winner(self._prompt(query, matched, group)) for group in groups]
         return replace(self._prompt(query, matched, labels), rejected=sorted(set(offered) - set(labels)))

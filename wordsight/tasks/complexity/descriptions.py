@@ -9,7 +9,7 @@ FACE_WORDS = frozenset(
     """face faces portrait selfie smiling man men woman women boy boys girl girls child children kid kids baby
     toddler person people crowd family lady""".split()  # noqa: SIM905
 )
-# The names of several words are the embedded eye's.
+# The phrases are ImageNet's classes.
 TEXT_WORDS = frozenset(
     """text writing written handwritten words letters numbers sign signs poster banner newspaper menu page document
     chart map screenshot label labels headline graffiti scoreboard website crossword envelope""".split()  # noqa: SIM905

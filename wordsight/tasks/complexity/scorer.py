@@ -41,7 +41,7 @@ class Scorer:
         return replace(result, usage=tally.usage)
 
     def of_description(self, description: Description) -> Complexity:
-        """The expected digit. A small LLM's likeliest one is nearly always the same."""
+        """The mean of the digits by their probability, since a small LLM nearly always prefers the same one."""
         models = self._models
 
         def render(examples: Sequence[dict[str, object]]) -> str:

@@ -117,7 +117,7 @@ def _edge(plane: np.ndarray) -> np.ndarray:
 
 
 def _offset(levels: np.ndarray) -> int:
-    """The blank columns on the right, less those on the left. A margin ends at once, where a dark sky fades out."""
+    """Blank columns on the right, less those on the left. A margin has a sharp edge; a dark sky has none."""
     rows, widths = levels[levels.max(1) > 3 * _TOLERANCE], []
     if not len(rows):
         return 0

@@ -32,7 +32,7 @@ class Imputer:
         seen = self._vectors(observed[None])[0]
         self._scale = seen.square().mean()
         self._rivals = self._vectors(np.random.default_rng(0).integers(tokenizer.codebook_size, size=(256, len(seen))))
-        # A replaced code is about as far from every example, so it can't decide which are similar.
+        # A replaced code is about equally far from every example, so it barely affects this ranking.
         parts = map(self._vectors, np.array_split(examples, len(examples) // 256 + 1))
         distances = torch.cat([(part - seen).norm(dim=-1).sum(1) for part in parts])
         self.similar = examples[distances.argsort(stable=True)[:_SIMILAR].numpy()]

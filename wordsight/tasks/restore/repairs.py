@@ -104,7 +104,7 @@ def clean(picture: Image.Image, is_blurred: bool, tokenizer: Tokenizer, pool: to
 
 
 def _damaged_alike(examples: list[Image.Image], strength: Strength) -> list[Image.Image]:
-    """With the noise at which they measure as `strength` does, since black and white clip some of it."""
+    """Adds as much noise as makes them measure `strength`. That takes more, since black and white clip it."""
     random = np.random.default_rng(0)
 
     def damaged(some: list[Image.Image], noise: float) -> list[Image.Image]:

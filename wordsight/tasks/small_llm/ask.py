@@ -66,11 +66,10 @@ class WeighingAnswerer(Answerer):
     def _reason(self, query: Query, text: str) -> str:
         if question_kind(query.question) in ("text", "detail") and not text:
             return "no text was found" if self.models.ocr else NEEDS_OCR
-        scene = query.scene
-        for term in scene.terms(query.question)[:1] if scene else ():
-            if scene and (chance := scene.chance_of(term)) is not None and chance < LIKELY:
-                return f"the eye finds no {term}"
-        return f"{NOT_DESCRIBED} directly; a larger LLM (--llm) could work it out"
+        scene, cause = query.scene, f"{NOT_DESCRIBED} directly"
+        if scene and (terms := scene.terms(query.question)) and (scene.chance_of(terms[0]) or 1) < LIKELY:
+            cause = f"the eye finds no {terms[0]}"
+        return f"{cause}; a larger LLM (--llm) could answer"
 
 
 class SmallAnswerer(WeighingAnswerer):

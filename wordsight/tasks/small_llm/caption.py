@@ -53,9 +53,8 @@ def supported_part(caption: str, judge: CaptionJudge) -> str:
 def _list_of_things(scene: Scene) -> str:
     """The description's main things, or else its best word."""
     described = entries(scene, 3)
-    things = [entry for entry in described if entry.field == "things"] or [
-        e for e in described if e.field == "objects"
-    ][:1]
+    things = [entry for entry in described if entry.field == "things"]
+    things = things or [entry for entry in described if entry.field == "objects"][:1]
     names = [_counted(entry.word, entry.count) for entry in things if entry.score >= LIKELY or not scene.things]
     return f"A picture of {' and '.join(names)}." if names else "A picture of something unfamiliar."
 

@@ -1,7 +1,6 @@
 """A small LLM's vote on a label: from short lines without scores, and only a few labels at a time."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +15,6 @@ from wordsight.tasks.classify.fusion import Fusion, LlmScores
 from wordsight.tasks.classify.options import SHORTLIST
 from wordsight.tasks.classify.voter import Prompt, Voter
 from wordsight.tasks.models import Models
-from wordsight.tasks.small_llm.short_lines import LINES_FOR_A_LABEL, Line, example_lines, telling_words
 from wordsight.tasks.small_llm.translation import translate, warn_of_unread
 
 _PICTURE_WORDS = 5
@@ -24,6 +22,7 @@ _CONTENT_FREE = ("N/A",)
 _QUERY_LINES = 6  # a query's words are chosen from as many as would fill this many lines
 _FEWEST_OFFERED = 3
 _REAL_CHANCE = 0.01
+Line = tuple[Sequence[str], str]  # some words, and their label
 
 
 class SmallVoter(Voter):
@@ -53,9 +52,9 @@ class SmallVoter(Voter):
             labels, lines = self._classes, self._shared_lines
         else:
             labels = self._shortlist(matched)
-            lines = self._lines(self.nearest_examples(query, labels), 1)
+            lines = self._lines(self.nearest_examples(query, labels))
         names = [self.names[label] for label in labels]
-        shown = ranked if query.motion else ranked.pick(telling_words(ranked, lines, budget))
+        shown = ranked if query.motion else ranked.pick(_telling_words(ranked, lines, budget))
         text = self._short_prompt(lines, names, [*self._written(query), *shown.with_places()], query.text)
         return Prompt(text, labels, shown, self._short_prompt(lines, names, _CONTENT_FREE))
 
@@ -85,7 +84,7 @@ class SmallVoter(Voter):
 
     @cached_property
     def _shared_lines(self) -> Sequence[Line]:
-        return self._lines({label: self.examples.members[label] for label in self._classes}, LINES_FOR_A_LABEL)
+        return self._lines({label: self.examples.members[label] for label in self._classes})
 
     def _shortlist(self, matched: np.ndarray) -> list[int]:
         """The best matches. Unlikely ones after the first few would only make the prompt slower to read."""
@@ -93,22 +92,33 @@ class SmallVoter(Voter):
         best = [label for n, label in enumerate(best) if n < _FEWEST_OFFERED or np.exp(matched[label]) > _REAL_CHANCE]
         return sorted(best)
 
-    def _lines(self, members: dict[int, list[int]], depth: int) -> Sequence[Line]:
-        budget, related, described = self._line_budget, {}, {}
-        for label, own in members.items():
-            name, seen = self.names[label], [self.examples.features[index] for index in own]
-            related[name] = self.models.eye.related_words(name, depth * budget)
-            described[name] = [[*self._written(f), *self._ranked(f, depth).with_places()] for f in seen] or [
-                related[name]
-            ]
-        names = list(described)
+    def _lines(self, members: dict[int, list[int]]) -> Sequence[Line]:
+        """A line for each example, and one with the label's own name and the words closest to it.
+
+        A small LLM copies from the latest lines, so the labels take turns in a changing order.
+        """
+        budget, names, by_label = self._line_budget, [self.names[label] for label in members], []
+        for name, own in zip(names, members.values(), strict=True):
+            related, seen = self.models.eye.related_words(name, budget), (self.examples.features[i] for i in own)
+            rows = [[*self._written(f), *self._ranked(f, 1).with_places()] for f in seen] or [related]
+            rows.insert(1, [name, *(related or rows[0][:2])])
+            by_label.append([(words[:budget], name) for words in rows if words])
+        random, turns = np.random.default_rng(0), range(max(map(len, by_label)))
+        lines = [by_label[i][turn] for turn in turns for i in random.permutation(len(names)) if turn < len(by_label[i])]
         # Tokens are set aside for the longest query and label, so that one prefix suits every query.
         tokens = self.models.token_budget(8 * budget + max(len(name.encode()) for name in names))
-        lines = example_lines(described, related, budget, depth)
         return tokens.fit(lambda kept: self._short_prompt(kept, names, ()), lines, len(names))
 
     def _short_prompt(
         self, lines: Sequence[Line], names: Sequence[str], words: Sequence[str], text: Sequence[str] = ()
     ) -> str:
         listed = names if self.options.list_labels or self.models.llm.chat else ()
-        return self.render([asdict(line) for line in lines], labels=listed, words=words, text=text)
+        return self.render(
+            [{"words": own, "label": label} for own, label in lines], labels=listed, words=words, text=text
+        )
+
+
+def _telling_words(ranked: Sequence[str], lines: Sequence[Line], budget: int) -> list[int]:
+    """Which of a query's words to show: its best few, then those that also occur in the examples' lines."""
+    taught = {word for words, _ in lines for word in words}
+    return [rank for rank, word in enumerate(ranked) if rank < max(1, 2 * budget // 5) or word in taught][:budget]

@@ -12,7 +12,7 @@ _LISTED = 12  # labels in one warning
 
 
 def translate(models: Models, names: Sequence[str]) -> dict[str, str]:
-    """Where many names are foreign, the rest are too, though "Boot" and "chat" look English."""
+    """If most names are foreign, all are translated: German "Boot" and French "chat" only look English."""
     foreign = [name for name in names if not is_english(name)]
     asked = names if 2 * len(foreign) > len(names) else foreign
     if not (asked := [name for name in asked if any(map(str.isalpha, name))]):
@@ -25,7 +25,7 @@ def translate(models: Models, names: Sequence[str]) -> dict[str, str]:
 
 
 def warn_of_unread(names: Sequence[str], translations: Mapping[str, str]) -> None:
-    """`names` have no examples, so what they were taken to mean decides everything."""
+    """These labels have no examples, so a wrong translation means wrong results."""
     if read := [f"{name!r} as {translations[name]!r}" for name in names if name in translations]:
         warnings.warn(
             f"A small LLM translated these labels, and may be wrong: {_listed(read)}. English labels are safer.",
