@@ -57,8 +57,8 @@ def missing_extra(what: str, extra: str) -> MissingPackageError:
     )
 
 
-def import_extra(module: str, extra: str) -> ModuleType:
+def import_extra(module: str, extra: str, why: str = "") -> ModuleType:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
-        raise missing_extra(error.name or module, extra) from error
+        raise missing_extra(f"{error.name or module} {why}".strip(), extra) from error

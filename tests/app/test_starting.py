@@ -92,7 +92,7 @@ def test_without_pytorch_what_needs_it_says_so(monkeypatch, photo, digits):
     agent = Agent()
     with pytest.raises(WordsightError, match=r"^This needs torch, which is not installed\. Run: .* -m pip install"):
         agent.draw("7", digits)
-    with pytest.raises(MediaError, match=r"world\.mp4: a clip needs --motion none, or more packages"):
+    with pytest.raises(MediaError, match=r"world\.mp4: This needs torch \(or else --motion none\)"):
         agent.words(photo("world.mp4"))
     assert Agent(motion="none").words(photo("world.mp4")).times
 

@@ -44,8 +44,8 @@ class _Footage:
         try:
             with _open_file if isinstance(self.media, Image.Image) else nullcontext():
                 self.decoded = self.decoded or sample(self.media, _CLIP_FRAMES, self.side, self._windows)
-        except MissingPackageError as error:  # this input is a clip, and the others may be fine
-            raise MediaError(f"{describe(self.media)}: a clip needs --motion none, or more packages. {error}") from None
+        except MissingPackageError as error:  # the other inputs may be fine
+            raise MediaError(f"{describe(self.media)}: {error}") from None
         return self.decoded
 
     def frames(self) -> list[Image.Image]:
@@ -125,7 +125,7 @@ class Sight:
 
     @cached_property
     def _motion_reader(self) -> "MotionReader":
-        import_extra("torch", "full")
+        import_extra("torch", "full", "(or else --motion none)")
         from wordsight.eyes.motion_reader import MotionReader
 
         return MotionReader(str(self._motion_name))

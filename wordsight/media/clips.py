@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image, ImageSequence
 
-from wordsight.errors import MediaError
+from wordsight.errors import MediaError, import_extra
 from wordsight.media.hdr import tone_mapped
 from wordsight.media.levels import array_pixels, array_white
 from wordsight.media.pictures import (
@@ -210,6 +210,7 @@ def _upright(frame: "av.VideoFrame", stretch: float) -> Image.Image:
 
 @contextmanager
 def _opened_video(media: Media) -> Iterator[tuple["av.container.InputContainer", "av.VideoStream"]]:
+    import_extra("av", "video", "(the file is a clip, or no picture)")
     import av
 
     name = describe(media)

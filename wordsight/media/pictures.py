@@ -10,7 +10,7 @@ import numpy as np
 import pillow_heif
 from PIL import Image, ImageCms, ImageOps, UnidentifiedImageError
 
-from wordsight.errors import MediaError, WordsightError
+from wordsight.errors import MediaError, WordsightError, import_extra
 from wordsight.media.hdr import HLG, PQ, tone_mapped
 from wordsight.media.levels import array_pixels, likely_white, scaled
 from wordsight.media.sources import Media, as_media, describe, open_source
@@ -177,11 +177,10 @@ def _with_low_bits(picture: Image.Image, media: Media) -> Image.Image:
     """Pillow keeps the top 8 of 16 bits of colour, which leaves 10- or 12-bit data black. FFmpeg keeps all."""
     if np.asarray(picture)[..., :3].max() >= 64:  # the data uses more than 14 bits
         return picture
-    import av
+    av = import_extra("av", "video")
 
     with open_source(media) as file, suppress(av.FFmpegError, IndexError):
         decoder = av.CodecContext.create("png" if picture.format == "PNG" else "tiff", "r")
-        assert isinstance(decoder, av.VideoCodecContext)
         frames = decoder.decode(av.Packet(file.read())) or decoder.decode(None)
         values = frames[0].to_ndarray(format="rgba64le")
         pixels = scaled(values, likely_white(values[..., :3]))
