@@ -33,8 +33,8 @@ test-install: $(INSTALLED)
 # The oldest version of each dependency that pyproject.toml allows, and the newest test tools that suit them.
 test-lowest: $(INSTALLED)
 	$(BIN)/uv venv --clear --python $(BIN)/python .venv-lowest
-	$(BIN)/uv pip install --python .venv-lowest --resolution lowest-direct --editable ".[$(EXTRAS)]"
-	$(BIN)/uv pip freeze --python .venv-lowest --exclude-editable > .venv-lowest/lowest.txt
+	$(BIN)/uv pip install --python .venv-lowest --resolution lowest-direct --editable ".[$(EXTRAS)]" "torchvision>=0.24"
+	$(BIN)/uv pip freeze --python .venv-lowest --exclude-editable | grep -v ^fsspec > .venv-lowest/lowest.txt
 	$(BIN)/uv pip install --python .venv-lowest --constraint .venv-lowest/lowest.txt --editable ".[dev]"
 	.venv-lowest/bin/pytest
 

@@ -1,3 +1,4 @@
+import logging
 import os
 import sys
 from pathlib import Path
@@ -96,8 +97,11 @@ def cli(monkeypatch, capsys, tmp_path):
     from wordsight.__main__ import main
 
     monkeypatch.chdir(tmp_path)
+    log = logging.getLogger("wordsight")
+    monkeypatch.setattr(log, "propagate", log.propagate)
 
     def run(*arguments):
+        monkeypatch.setattr(log, "handlers", [])  # each run adds one, for its own standard error
         monkeypatch.setattr(sys, "argv", ["wordsight", *map(str, arguments)])
         with pytest.raises(SystemExit) as stopped:
             main()

@@ -40,15 +40,16 @@ def test_the_seam_ratio_finds_seams():
 
 
 @pytest.mark.parametrize("name", ["bsq-codec", *(f"{name}-2" for name in PAPERS)])
-def test_regions_give_what_the_whole_picture_would(name, coffee, monkeypatch):
+@pytest.mark.parametrize("size", [(900, 40), (40, 900)])
+def test_regions_give_what_the_whole_picture_would(name, size, coffee, monkeypatch):
     tokenizer = shipped(name)
-    strip = np.array(coffee.resize((900, 40)))
+    strip = np.array(coffee.resize(size))
     clip = np.stack([strip, np.roll(strip, 3, 1)])
     whole = tokenizer.encode(clip, tokenizer.layer_ends[0] if tokenizer.channels else None)
     made = np.array(tokenizer.decode(whole))
     monkeypatch.setattr(seamless, "_REGION_PIXELS", 1)
     parts = tokenizer.encode(clip, whole.values.shape[2])
-    assert np.isclose(parts.values, whole.values, rtol=0, atol=0.002).mean() > 0.97
+    assert np.isclose(parts.values, whole.values, rtol=0, atol=0.002).mean() >= (0.999 if name == "bsq-2" else 1)
     assert psnr(np.array(tokenizer.decode(whole)), made) > 60
 
 

@@ -61,7 +61,10 @@ class SeamlessTokenizer(Tokenizer):
     def _in_regions(
         self, network: Callable[[torch.Tensor], torch.Tensor], squares: torch.Tensor, size: tuple[int, int]
     ) -> torch.Tensor:
-        """Each region runs with a margin that is then dropped, which gives what the whole picture would."""
+        """Each region runs with a margin of `reach` that is then dropped, so it matches the whole picture.
+
+        BSQ's corrections reach a little further than that, so a rare code of theirs may differ.
+        """
         columns, rows = self.tiling(size)
         grid, margin = squares.unflatten(0, (rows, columns)), math.ceil(self.reach / self.side)
         span = max(2 * margin, math.isqrt(_REGION_PIXELS // self.window) // self.side)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
 from typer import Argument, Context, Option, Typer
 
@@ -48,9 +48,10 @@ def _command_for(task: str) -> Callable[..., None]:
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
 
     parameters = [parameter("data", Annotated[str, Argument(help="The test set: a folder or a table.")])]
+    types = get_type_hints(kind.settings_type)  # without pydantic's limits, which older Typers can't read
     for name, field in kind.settings_type.model_fields.items():
         if name != "data":
-            annotation = Annotated[field.annotation, Option(help=field.description)]  # type: ignore[name-defined]
+            annotation: Any = Annotated[types[name], Option(help=field.description)]
             parameters.append(parameter(name, annotation, *([] if field.is_required() else [field.default])))
     where = Option(help=f"The JSON file, {task}.json by default. A sheet goes beside it, as .png.")
     command.__doc__ = kind.__doc__

@@ -20,6 +20,7 @@ class Taxonomy:
             if not line.startswith("#"):
                 self._add(*(cell.split("|") if cell else [] for cell in line.split("\t")))
         self._ancestors = lru_cache(None)(self._find_ancestors)
+        self._above = lru_cache(16_384)(self._find_above)
 
     def __contains__(self, word: str) -> bool:
         return word in self._senses
@@ -50,7 +51,7 @@ class Taxonomy:
         for word in names + words:
             self._senses.setdefault(word, set()).add(sense[0])
 
-    def _above(self, name: str) -> frozenset[str]:
+    def _find_above(self, name: str) -> frozenset[str]:
         meaning = self._meanings.get(name.lower().replace("-", " "))
         return self._ancestors(meaning) if meaning else frozenset()
 

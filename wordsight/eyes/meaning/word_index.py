@@ -19,7 +19,8 @@ class WordIndex:
 
     def _kinds_of(self, term: str) -> list[int]:
         """The entries that the term is true of."""
-        return [index for index, word in enumerate(self._singulars) if taxonomy().is_a(word, term)]
+        is_a = taxonomy().is_a
+        return [index for index, word in enumerate(self._singulars) if is_a(word, term)]
 
     def _naming(self, things: tuple[str, ...]) -> dict[str, list[int]]:
         """For each thing, the scene words that name it or a kind of it."""

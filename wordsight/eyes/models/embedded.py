@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from PIL import Image
@@ -20,6 +21,8 @@ from wordsight.eyes.things import ThingFinder
 from wordsight.fitted import EYE, constants
 from wordsight.hardware import best_device, has_gpu
 from wordsight.media.pictures import resized
+
+_networks = WeakValueDictionary[None, OnnxNetwork]()  # Agents share one for as long as any of them is open
 
 
 class EmbeddedEye(BaseEye):
@@ -74,7 +77,7 @@ class EmbeddedEye(BaseEye):
 
 def _open_network() -> Any:
     if not has_gpu():
-        return OnnxNetwork()
+        return _networks.get(None) or _networks.setdefault(None, OnnxNetwork())
     from wordsight.eyes.models.efficientnet_torch import EfficientNet
 
     return EfficientNet().to(best_device())

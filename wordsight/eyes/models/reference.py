@@ -1,5 +1,7 @@
 """Unrelated pictures, from scikit-image, which show what any eye's features have in common."""
 
+from functools import lru_cache
+
 from PIL import Image
 
 from wordsight.bundled import package_file
@@ -11,6 +13,7 @@ _FILES = (
 )
 
 
+@lru_cache(4)
 def reference_pictures(side: int) -> list[Image.Image]:
     pictures = []
     for name in _FILES:

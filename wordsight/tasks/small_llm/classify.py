@@ -1,5 +1,6 @@
 """A small LLM's vote on a label: from short lines without scores, and only a few labels at a time."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -22,6 +23,7 @@ _CONTENT_FREE = ("N/A",)
 _QUERY_LINES = 6  # a query's words are chosen from as many as would fill this many lines
 _FEWEST_OFFERED = 3
 _REAL_CHANCE = 0.01
+_LINES_FOR_A_LABEL = 3  # a label with fewer examples than this shows more of each one's words
 Line = tuple[Sequence[str], str]  # some words, and their label
 
 
@@ -52,7 +54,7 @@ class SmallVoter(Voter):
             labels, lines = self._classes, self._shared_lines
         else:
             labels = self._shortlist(matched)
-            lines = self._lines(self.nearest_examples(query, labels))
+            lines = self._lines(self.nearest_examples(query, labels), 1)
         names = [self.names[label] for label in labels]
         shown = ranked if query.motion else ranked.pick(_telling_words(ranked, lines, budget))
         text = self._short_prompt(lines, names, [*self._written(query), *shown.with_places()], query.text)
@@ -84,7 +86,7 @@ class SmallVoter(Voter):
 
     @cached_property
     def _shared_lines(self) -> Sequence[Line]:
-        return self._lines({label: self.examples.members[label] for label in self._classes})
+        return self._lines({label: self.examples.members[label] for label in self._classes}, _LINES_FOR_A_LABEL)
 
     def _shortlist(self, matched: np.ndarray) -> list[int]:
         """The best matches. Unlikely ones after the first few would only make the prompt slower to read."""
@@ -92,17 +94,20 @@ class SmallVoter(Voter):
         best = [label for n, label in enumerate(best) if n < _FEWEST_OFFERED or np.exp(matched[label]) > _REAL_CHANCE]
         return sorted(best)
 
-    def _lines(self, members: dict[int, list[int]]) -> Sequence[Line]:
-        """A line for each example, and one with the label's own name and the words closest to it.
+    def _lines(self, members: dict[int, list[int]], depth: int) -> Sequence[Line]:
+        """For each label, `depth` or more lines of its examples' words, and one with its name and related words.
 
         A small LLM copies from the latest lines, so the labels take turns in a changing order.
         """
         budget, names, by_label = self._line_budget, [self.names[label] for label in members], []
         for name, own in zip(names, members.values(), strict=True):
-            related, seen = self.models.eye.related_words(name, budget), (self.examples.features[i] for i in own)
-            rows = [[*self._written(f), *self._ranked(f, 1).with_places()] for f in seen] or [related]
-            rows.insert(1, [name, *(related or rows[0][:2])])
-            by_label.append([(words[:budget], name) for words in rows if words])
+            seen = [self.examples.features[index] for index in own]
+            related = self.models.eye.related_words(name, depth * budget)
+            described = [[*self._written(f), *self._ranked(f, depth).with_places()] for f in seen] or [related]
+            starts = range(0, budget * math.ceil(depth / len(described)), budget)
+            rows = [words[start:] for start in starts for words in described if words[start:]]
+            rows.insert(1, [name, *(related or described[0][:2])])
+            by_label.append([(words[:budget], name) for words in rows])
         random, turns = np.random.default_rng(0), range(max(map(len, by_label)))
         lines = [by_label[i][turn] for turn in turns for i in random.permutation(len(names)) if turn < len(by_label[i])]
         # Tokens are set aside for the longest query and label, so that one prefix suits every query.

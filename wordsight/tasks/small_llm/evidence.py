@@ -79,7 +79,7 @@ class Evidence:
             offered = [word for word in re.findall(r"\w+", self._question) if number_in(word) is not None]
             return {word: 0 for word in offered if str(number_in(word)) in self._counts()}
         # Each alternative ends its part of the question. Beside them, the question may only name their subject.
-        parts = [part for part in (*re.split("[,:]", start), last) if not part.startswith("wh")]
+        parts = [part for part in (*re.split("[,:]", start.rstrip(",")), last) if not part.startswith("wh")]
         offered = [term for part in parts for term in scene.terms(part)[-1:] if part.endswith((term, f"{term}s"))]
         rest, odds = set(self._terms) - {*offered, "dark", "light"}, list(map(self._claim, offered))
         is_plain = (
