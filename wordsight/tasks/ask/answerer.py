@@ -123,13 +123,17 @@ class Answerer:
             rows = [(neighbours.examples[index].question, neighbours.examples[index].text) for index in chosen]
             words = [self._example_words(index) if query.scene else Words(()) for index in chosen]
         else:
-            written = builtin_examples("questions")[:count]
+            written = self.written_examples(query.question)[:count]
             rows = [(row["question"], row["answer"]) for row in written]
             words = [written_words(row) if query.scene else Words(()) for row in written]
         return [
             {"words": seen, "description": seen.description, "question": question, "answer": answer}
             for seen, (question, answer) in zip(words, rows, strict=True)
         ]
+
+    def written_examples(self, question: str) -> list[dict[str, str]]:
+        """The built-in ones."""
+        return builtin_examples("questions")
 
     def _describe(self, scene: Scene, budget: int) -> Words:
         return describe(scene, scene.features.budget(self.options.budget, budget), in_full=not self.is_short)

@@ -7,9 +7,10 @@ import numpy as np
 
 from wordsight.eyes.scene import LIKELY
 from wordsight.fitted import EYE, LLM, constants
+from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.text import spoken_labels
 from wordsight.tasks.ask.answerer import EXAMPLE_WORDS, NEEDS_OCR, NOT_DESCRIBED, VOTES_SHOWN, Answerer, Query
-from wordsight.tasks.ask.questions import YES_NO_KINDS, question_kind
+from wordsight.tasks.ask.questions import YES_NO_KINDS, question_kind, question_vectors
 from wordsight.tasks.caption.captioner import CaptionOptions
 from wordsight.tasks.results import UNKNOWN, Answer
 from wordsight.tasks.small_llm.caption import SmallCaptioner
@@ -81,6 +82,12 @@ class SmallAnswerer(WeighingAnswerer):
         if query.scene and not query.choices and question_kind(query.question) == "description":
             return self._captioner.answer(query.scene)
         return super().answer(query)
+
+    def written_examples(self, question: str) -> list[dict[str, str]]:
+        """The most similar questions first, since it answers as the last example does."""
+        rows = super().written_examples(question)
+        closeness = question_vectors([row["question"] for row in rows]) @ question_vectors([question])[0]
+        return [rows[index] for index in nearest_first(closeness)]
 
     @cached_property
     def _captioner(self) -> SmallCaptioner:
