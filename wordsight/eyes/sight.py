@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _CLIP_FRAMES = 8
 _READ_AHEAD = 16
+_READ_AHEAD_FOR_OCR = 2  # its frames are large
 _KEPT_FEATURES = 50_000
 _KEPT_PIXELS = 30_000_000  # of the examples for one task
 _open_file = threading.Lock()  # a PIL image may hold one, which two threads must not read at once
@@ -98,7 +99,8 @@ class Sight:
         side = max(side, self.eye.side, ocr.SIDE if self._text_reader else 0)
         windows = (lambda: self._motion_reader.windows) if self._motion_name else None
         get = self._cached if cached else lambda identity, read, group: read(group)
-        for group in in_groups((_Footage(item, side, windows) for item in media), max(_READ_AHEAD, self.eye.batch)):
+        at_once = _READ_AHEAD_FOR_OCR if self._text_reader else max(_READ_AHEAD, self.eye.batch)
+        for group in in_groups((_Footage(item, side, windows) for item in media), at_once):
             for footage, frames in zip(group, get(self.eye.identity, self._embed, group), strict=True):
                 motion, text = None, []
                 if windows and len(frames) > 1:

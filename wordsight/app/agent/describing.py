@@ -3,11 +3,13 @@
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, TypedDict, Unpack, overload
 
 from wordsight.app.agent.batches import Batch, as_list, one_or_list
 from wordsight.app.agent.core import AgentCore
 from wordsight.app.agent.session import MAX_WORDS, Budget, TokenizerChoice, check_budget, examples_key
+from wordsight.batching import in_groups
 from wordsight.errors import UsageError
 from wordsight.eyes.description import describe
 from wordsight.eyes.features import Features
@@ -37,6 +39,7 @@ from wordsight.tasks.small_llm.ask import WeighingAnswerer
 from wordsight.tokenizers.codes import Codes
 
 _PICTURE_WORDS = 10
+_SCENES_AT_ONCE = 64
 
 
 class CaptionKeywords(TypedDict, total=False):
@@ -72,11 +75,10 @@ class DescribingMethods(AgentCore):
             sight, word_count = self._models.sight, self._session.word_count
             if pyramid:
                 for regions in map(sight.pyramid, items):
-                    found.append(
-                        pyramid_words(sight.eye, regions, word_count(budget, Features(regions[:1])) or len(PYRAMID))
-                    )
+                    count = word_count(budget, Features(regions[:1])) or len(PYRAMID)
+                    found.append(pyramid_words(sight.eye, regions, count))
             else:
-                for scene in sight.scenes(items):
+                for scene in chain.from_iterable(map(sight.scenes, in_groups(items, _SCENES_AT_ONCE))):
                     count = scene.features.budget(word_count(budget, scene.features), _PICTURE_WORDS)
                     found.append(scene.words(count).described(describe(scene, count).description, scene.features.text))
             return one_or_list(media, found)
@@ -193,9 +195,8 @@ class DescribingMethods(AgentCore):
         items = as_list(media)
         with self._session.lock:
             model, decoded = self._session.tokenizer(tokenizer), (read_still(item) or item for item in items)
-            return one_or_list(
-                media, [model.encode(item, self.token_count(item, model, text=text)) for item in decoded]
-            )
+            codes = [model.encode(item, self.token_count(item, model, text=text)) for item in decoded]
+            return one_or_list(media, codes)
 
     def token_count(self, media: Media, tokenizer: TokenizerChoice = "cat", *, text: str | None = None) -> int:
         """How many tokens a square `encode` would choose. The arguments that are not listed here are as in `encode`.

@@ -1,5 +1,6 @@
 """EfficientNet-Lite2 in ONNX Runtime, which on a CPU loads and runs faster than PyTorch."""
 
+import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -21,7 +22,8 @@ class OnnxNetwork:
         runtime = onnx_runtime()
         options = runtime.SessionOptions()
         options.intra_op_num_threads = 1  # a core for each picture is quicker than all cores for one
-        providers = [f"{device}ExecutionProvider" for device in ("CUDA", "CPU")]
+        devices = ("CPU",) if os.environ.get("WORDSIGHT_DEVICE") == "cpu" else ("CUDA", "CPU")
+        providers = [f"{device}ExecutionProvider" for device in devices]
         available = [name for name in providers if name in runtime.get_available_providers()]
         self._session = runtime.InferenceSession(graphs[EFFICIENTNET_SHA256], options, available)
 

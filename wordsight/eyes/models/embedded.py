@@ -26,7 +26,7 @@ _networks = WeakValueDictionary[None, OnnxNetwork]()  # Agents share one for as 
 
 
 class EmbeddedEye(BaseEye):
-    side, batch = 224, 32
+    side, batch = 224, 16
     identity = f"{EFFICIENTNET_SHA256}/{side}"
 
     def __init__(self, head: WordHead | None, things: str | None = None) -> None:

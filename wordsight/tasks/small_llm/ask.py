@@ -26,7 +26,7 @@ class WeighingAnswerer(Answerer):
         odds, text = self.candidates(query), " ".join(scene.features.text) if scene else ""
         is_closed = bool(query.choices) or odds.keys() == {"yes", "no"}
         # Its own words count if the user has set the weight, if there is no picture, or if they quote its text.
-        if weight and not is_closed and (own_weight or (not odds and (text or not scene))):
+        if own_weight != 0 and not is_closed and (own_weight or (not odds and (text or not scene))):
             written = self.write(prompt)
             if own_weight or not scene or written.casefold() in text.casefold():
                 odds.setdefault(written, constants(EYE, "ask")["impossible"])
@@ -42,7 +42,7 @@ class WeighingAnswerer(Answerer):
         """A small LLM helps to pick which of the eye's words is asked for. It adds nothing to other evidence."""
         if query.choices or (self.neighbours and self.neighbours.are_many):
             return 0
-        is_naming = question_kind(query.question) == "object" or not query.scene or query.scene.features.text
+        is_naming = question_kind(query.question) == "object" or not query.scene
         return constants(LLM, "ask")["naming"] if is_naming else 0
 
     def candidates(self, query: Query) -> Odds:
