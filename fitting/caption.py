@@ -75,7 +75,7 @@ def fit_choice_of_caption(everyday: Trial, flickr: Trial) -> None:
     fitted = constants(EYE, "caption")
 
     grid = {"support": (0, 0.03, 0.08, 0.17), "length": (0, 0.02, 0.03, 0.07), "leeway": (-1.5, 0), "named": (0.5, 0.7)}
-    search(fitted, grid, lambda: everyday.score() + flickr.score())
+    search(fitted, grid | {"surplus": (0, 0.02, 0.05)}, lambda: everyday.score() + flickr.score())
     search(fitted, {"usual": (0.02, 0.2)}, flickr.score)
 
 

@@ -1,6 +1,6 @@
 """Let a frozen, text-only LLM see and draw."""
 
-import importlib
+import importlib.util
 import os
 from typing import TYPE_CHECKING
 
@@ -95,4 +95,5 @@ else:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    # `help` fetches every name that is listed, and wordsight-slim can't import this one.
+    return sorted({*globals(), *__all__} - (set() if importlib.util.find_spec("torch") else {"Tokenizer"}))

@@ -16,6 +16,7 @@ from wordsight.eyes.meaning.text_embedding import embed_texts
 from wordsight.eyes.models.base import unit
 from wordsight.eyes.models.heads import SIGHTED
 from wordsight.eyes.scene import LIKELY, Scene
+from wordsight.eyes.things import Thing
 from wordsight.fitted import EYE, constants
 from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.phrases import Phrase, phrases_in, words_in
@@ -87,13 +88,25 @@ class CaptionJudge:
         return max(self.index.captions[self.neighbours[0]], key=self.fit)
 
     def fit(self, caption: str) -> float:
-        """Mostly the phrases that it shares with similar pictures' captions; then its support, and a usual length."""
+        """Mostly the phrases that it shares with similar pictures' captions; then its support, length and numbers."""
         wording = sum(weight * self._wording[p] for p, weight in self.index.phrase_weights(caption).items())
-        chances = [self._chance(term) for term in set(self.scene.terms(caption))]
+        terms, fitted = self.scene.terms(caption), self._fitted
+        support = sum(map(self._chance, set(terms))) / (len(set(terms)) + 2)
         oddness = abs(math.log((len(words_in(caption)) + 1) / self._length))
         return float(
-            wording + self._fitted["support"] * sum(chances) / (len(chances) + 2) - self._fitted["length"] * oddness
+            wording
+            + fitted["support"] * support
+            - fitted["length"] * oddness
+            - fitted["surplus"] * self._surplus(caption)
         )
+
+    def _surplus(self, caption: str) -> int:
+        """How many things it speaks of beyond the eye's counts, as "a man and a woman" does of one person."""
+        plurals = {taxonomy().singular(word) for word in words_in(caption) if taxonomy().singular(word) != word}
+        said: Counter[Thing] = Counter()
+        for term in self.scene.terms(caption):
+            said.update(self.scene.things_called(term)[:1] * (2 if term in plurals or term == "people" else 1))
+        return sum(max(0, times - thing.count) for thing, times in said.items())
 
     def unsupported(self, caption: str) -> list[str]:
         return [term for term in self.scene.terms(caption) if not self._is_supported(term)]
