@@ -154,6 +154,8 @@ class Evidence:
         members = {thing.name for thing in scene.things if thing.group == kind}
         seen = {entry.word: entry.score for entry in entries(scene, _CONSIDERED, in_full=bool(kind))}
         fitting = [w for w in seen if (w in members or _is_a(w, kind) if kind else self._is_noun(w)) and w != kind]
+        # The LLM may choose between things, but only the eye can tell whether a thing or a kind of it is surer.
+        fitting = [w for w in fitting if not any(seen[v] > seen[w] and (_is_a(v, w) or _is_a(w, v)) for v in fitting)]
         return {word: float(np.log(seen[word] + 1e-6)) for word in fitting or ([] if kind else list(seen)[:1])}
 
     def _is_noun(self, word: str) -> bool:
