@@ -90,21 +90,21 @@ class CaptionJudge:
     def fit(self, caption: str) -> float:
         """Mostly the phrases that it shares with similar pictures' captions; then its support, length and numbers."""
         wording = sum(weight * self._wording[p] for p, weight in self.index.phrase_weights(caption).items())
-        terms, fitted = self.scene.terms(caption), self._fitted
+        words, terms, fitted = words_in(caption), self.scene.terms(caption), self._fitted
         support = sum(map(self._chance, set(terms))) / (len(set(terms)) + 2)
-        oddness = abs(math.log((len(words_in(caption)) + 1) / self._length))
+        oddness = abs(math.log((len(words) + 1) / self._length))
         return float(
             wording
             + fitted["support"] * support
             - fitted["length"] * oddness
-            - fitted["surplus"] * self._surplus(caption)
+            - fitted["surplus"] * self._surplus(words, terms)
         )
 
-    def _surplus(self, caption: str) -> int:
+    def _surplus(self, words: Sequence[str], terms: Sequence[str]) -> int:
         """How many things it speaks of beyond the eye's counts, as "a man and a woman" does of one person."""
-        plurals = {taxonomy().singular(word) for word in words_in(caption) if taxonomy().singular(word) != word}
+        plurals = {singular for word in words if (singular := taxonomy().singular(word)) != word}
         said: Counter[Thing] = Counter()
-        for term in self.scene.terms(caption):
+        for term in terms:
             said.update(self.scene.things_called(term)[:1] * (2 if term in plurals or term == "people" else 1))
         return sum(max(0, times - thing.count) for thing, times in said.items())
 
