@@ -39,10 +39,8 @@ def best_device() -> "torch.device":
 
 def has_gpu() -> bool:
     """Whether PyTorch would use one. It takes seconds to import, so it is asked only where a driver is installed."""
-    chosen, is_apple_silicon = (
-        os.environ.get("WORDSIGHT_DEVICE"),
-        (sys.platform, platform.machine()) == ("darwin", "arm64"),
-    )
+    chosen = os.environ.get("WORDSIGHT_DEVICE")
+    is_apple_silicon = (sys.platform, platform.machine()) == ("darwin", "arm64")
     may_have = chosen or is_apple_silicon or "torch" in sys.modules or any(path.exists() for path in _GPU_DRIVERS)
     return bool(chosen != "cpu" and may_have and importlib.util.find_spec("torch")) and best_device().type != "cpu"
 

@@ -103,10 +103,8 @@ class ThingHead(_Head):
         squares = np.lib.stride_tricks.sliding_window_view(padded, (3, 3), (1, 2))
         around = np.einsum("bhwcij,cij->bhwc", squares, weights["neighbours.weight"][:, 0]) + weights["neighbours.bias"]
         cells = cells + _gelu(self._normalised_linear("mix", around.reshape(cells.shape)))
-        outputs, things = (
-            rearrange(self._linear("cells", cells), "b (h w) n -> b n h w", h=GRID),
-            len(self.config.things),
-        )
+        outputs = rearrange(self._linear("cells", cells), "b (h w) n -> b n h w", h=GRID)
+        things = len(self.config.things)
         presence, cover, density = np.split(outputs, [-2 * things, -things], 1)
         return self._calibrated(logsumexp(presence, (2, 3)) - 2 + 0.3 * self._linear("whole", whole)), cover, density
 

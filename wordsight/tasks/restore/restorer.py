@@ -69,10 +69,8 @@ class Restorer:
         yield result
         finished: list[np.ndarray] = []
         for window in repair.windows:
-            decoder, earlier = (
-                for_llm(self._models, PairDecoder)(self._models, window.pairs, self._settings, seed),
-                result,
-            )
+            decoder = for_llm(self._models, PairDecoder)(self._models, window.pairs, self._settings, seed)
+            earlier = result
             for codes, stage in decoder.stages():
                 result = Picture(
                     repair.image([*finished, codes]),
