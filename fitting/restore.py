@@ -14,7 +14,7 @@ from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.restore.cleaner import Cleaner, pooled
 from wordsight.tasks.restore.imputation import Imputer, Prior
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 
 
 def fit_prior() -> dict[str, object]:

@@ -18,7 +18,7 @@ from tests.support.shapes import moving_square, write_video
 from wordsight.app.samples import sample_photo
 from wordsight.evaluation.paper_metrics import OF_PAIRS, OF_SETS, MetricSettings, PaperMetrics
 from wordsight.evaluation.picture_metrics import frechet_distance, ssim
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 
 pytestmark = pytest.mark.usefixtures("random_backbones")
 

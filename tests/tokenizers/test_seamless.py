@@ -9,8 +9,8 @@ from wordsight import Agent, load_tokenizer
 from wordsight.app.samples import sample_photo
 from wordsight.evaluation.picture_metrics import psnr, seam_ratio
 from wordsight.tokenizers import seamless
-from wordsight.tokenizers.pixels import to_tensor
 from wordsight.tokenizers.sweet.attention import attention_maps
+from wordsight.tokenizers.tensors import to_tensor
 
 PAPERS = ["bsq", "qgvae", "sweet", "cat"]
 shipped = cache(load_tokenizer)

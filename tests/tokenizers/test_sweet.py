@@ -7,9 +7,9 @@ from wordsight import WordsightError, load_tokenizer
 from wordsight.evaluation.picture_metrics import psnr
 from wordsight.media.clips import Frames
 from wordsight.tokenizers.codefile import read_codes
-from wordsight.tokenizers.pixels import to_tensor
 from wordsight.tokenizers.sweet.attention import attention_maps
 from wordsight.tokenizers.sweet.codebooks import LanguageCodebook
+from wordsight.tokenizers.tensors import to_tensor
 from wordsight.training.captions import caption_words
 
 

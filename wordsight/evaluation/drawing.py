@@ -17,7 +17,7 @@ from wordsight.tasks.models import Models
 from wordsight.tasks.picture_options import DRAWING_EXAMPLES, DRAWING_TEMPERATURE
 from wordsight.tasks.small_llm import for_llm
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import to_pictures
+from wordsight.tokenizers.tensors import to_pictures
 
 # A drawing counts as a copy of an example if it comes this close in either way.
 _COPY_TOKENS, _COPY_PSNR = 0.9, 25

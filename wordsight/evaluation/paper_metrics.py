@@ -17,7 +17,7 @@ from wordsight.evaluation.picture_metrics import frechet_distance
 from wordsight.eyes.models.base import unit
 from wordsight.hardware import best_device
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 from wordsight.training.lpips import SMALLEST_SIDE, load_lpips
 
 Frames = Sequence[Image.Image]

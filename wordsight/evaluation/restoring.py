@@ -31,7 +31,7 @@ from wordsight.tasks.restore.repairs import Repair, Window
 from wordsight.tasks.restore.restorer import Restorer
 from wordsight.tasks.small_llm.pairs import VotingPairDecoder
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 
 _ORACLE_SHARES = np.linspace(0.23, 0.5, 10)  # V2L's, least corrupted first
 

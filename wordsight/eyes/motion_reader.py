@@ -10,8 +10,8 @@ from wordsight.errors import WordsightError
 from wordsight.eyes.motion import Motion
 from wordsight.media.sampling import Windows
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import to_tensor
 from wordsight.tokenizers.sweet.base import BaseSweet
+from wordsight.tokenizers.tensors import to_tensor
 
 _WINDOWS = 6
 

@@ -13,7 +13,7 @@ from wordsight.media.fingerprints import fingerprint
 from wordsight.media.sampling import sample_frames
 from wordsight.media.sources import Media
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.pixels import to_pictures, to_tensor
+from wordsight.tokenizers.tensors import to_pictures, to_tensor
 
 _SPARE = 20_000
 _TRIED = 12  # pictures by which a tokenizer is chosen

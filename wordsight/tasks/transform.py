@@ -18,7 +18,7 @@ from wordsight.tasks.pairs.regression import PairRegression
 from wordsight.tasks.restore.exemplars import nearest_examples
 from wordsight.tasks.results import Picture
 from wordsight.tasks.small_llm import for_llm
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 
 _MOST_PAIRS = 1000  # the regression's work grows with the cube of this
 

@@ -19,7 +19,7 @@ from wordsight.media.pictures import resized
 from wordsight.media.sources import Media, is_media
 from wordsight.stored_model import StoredModel
 from wordsight.tokenizers.codes import Codes
-from wordsight.tokenizers.pixels import to_pictures, to_tensor
+from wordsight.tokenizers.tensors import to_pictures, to_tensor
 
 MAX_FRAMES = 10_000
 LATENT_DECIMALS = 3

@@ -17,7 +17,7 @@ from wordsight.errors import MediaError, WordsightError
 from wordsight.media.examples import LABELLED, load_examples
 from wordsight.media.sources import Media
 from wordsight.settings import Settings
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 from wordsight.training.frames import picture_or_frame
 
 Batch = dict[str, torch.Tensor]

@@ -16,7 +16,7 @@ from wordsight.media.output import contact_sheet
 from wordsight.settings import Settings
 from wordsight.stored_model import StoredModel
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.pixels import to_pictures
+from wordsight.tokenizers.tensors import to_pictures
 from wordsight.training.data import Batch, Samples
 
 Losses = dict[str, torch.Tensor]

@@ -9,7 +9,7 @@ from PIL import Image
 from wordsight.errors import UsageError, require_range
 from wordsight.eyes.models.base import BaseEye
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 
 
 class TokenizerEye(BaseEye):

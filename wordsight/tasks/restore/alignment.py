@@ -10,7 +10,7 @@ from PIL import Image
 from scipy import ndimage
 
 from wordsight.media.pictures import resized
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 
 _TOLERANCE = 10  # levels from black or white, which leaves room for JPEG's ringing
 _WORKING_SIDE = 1024  # a turn is measured at this size at most

@@ -37,7 +37,7 @@ from wordsight.tasks.restore.exemplars import (
 from wordsight.tasks.restore.filler import Filler, smooth_fill
 from wordsight.tasks.restore.imputation import Imputer
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.pixels import to_pictures, to_tensor
+from wordsight.tokenizers.tensors import to_pictures, to_tensor
 
 log = logging.getLogger(__name__)
 _MOST_WINDOWS = 3  # of a picture; smaller holes than these keep their draft

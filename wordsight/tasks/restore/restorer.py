@@ -22,7 +22,7 @@ from wordsight.tasks.restore.repairs import Repair, clean, fill, impute, realign
 from wordsight.tasks.results import Picture
 from wordsight.tasks.small_llm import for_llm
 from wordsight.tokenizers.codes import Codes
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 
 
 class Restorer:

@@ -21,7 +21,7 @@ from wordsight.settings import Settings
 from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.layers.blocks import patches_out, residuals
 from wordsight.tokenizers.layers.quantizers import nearest
-from wordsight.tokenizers.pixels import to_pictures, to_tensor
+from wordsight.tokenizers.tensors import to_pictures, to_tensor
 
 PATCH = 4  # each detail layer has a word for this many pixels square, at its own scale
 SKETCH = 8  # the side of the picture that the upper layers paint

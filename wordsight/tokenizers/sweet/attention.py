@@ -13,8 +13,8 @@ from wordsight.media.output import contact_sheet
 from wordsight.media.pictures import resized
 from wordsight.media.sources import Media
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.pixels import to_tensor
 from wordsight.tokenizers.sweet.base import BaseSweet
+from wordsight.tokenizers.tensors import to_tensor
 
 _CELL, _ROW = 96, 12
 

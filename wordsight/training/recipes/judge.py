@@ -13,7 +13,7 @@ from torch import nn
 
 from wordsight.settings import Settings
 from wordsight.stored_model import StoredModel
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 from wordsight.training.data import Augmentation, Batch, PictureSamples, labelled_files
 from wordsight.training.recipe import Losses, Moment, Recipe
 

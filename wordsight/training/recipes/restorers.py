@@ -18,7 +18,7 @@ from wordsight.media.sources import Media
 from wordsight.settings import Settings
 from wordsight.tasks.restore.cleaner import PATCH, ROUNDING, Cleaner, CleanerConfig, to_scale
 from wordsight.tasks.restore.filler import Filler, FillerConfig
-from wordsight.tokenizers.pixels import to_pictures, to_tensor
+from wordsight.tokenizers.tensors import to_pictures, to_tensor
 from wordsight.training.data import Batch, Samples
 from wordsight.training.recipe import Losses, Moment, Recipe
 

@@ -19,8 +19,8 @@ from wordsight.media.sources import Media
 from wordsight.progress import tracked
 from wordsight.settings import Settings
 from wordsight.tokenizers.layers.quantizers import nearest
-from wordsight.tokenizers.pixels import to_tensor
 from wordsight.tokenizers.spae.scalable import SKETCH, ScalableConfig, ScalablePyramid, as_word, enlarged
+from wordsight.tokenizers.tensors import to_tensor
 from wordsight.training.codebooks import choose_words, embed_codebook
 from wordsight.training.data import Batch, Samples
 from wordsight.training.recipe import Losses, Moment, Recipe, reconstruction_sheet

@@ -20,9 +20,9 @@ from wordsight.progress import tracked
 from wordsight.settings import Settings, parse_settings
 from wordsight.tokenizers.bsq.model import BsqVit
 from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.pixels import to_pictures
 from wordsight.tokenizers.sweet.base import BaseSweet
 from wordsight.tokenizers.sweet.model import SweetConfig, SweetTokenizer
+from wordsight.tokenizers.tensors import to_pictures
 from wordsight.training.captions import caption_words
 from wordsight.training.clips import ClipSamples, Mixed
 from wordsight.training.codebooks import embed_codebook

@@ -23,7 +23,7 @@ from wordsight.media.fingerprints import fingerprint
 from wordsight.media.pictures import read_picture
 from wordsight.storage import DiskCache, cache_folder, digest
 from wordsight.stored_model import StoredModel
-from wordsight.tokenizers.pixels import to_tensor
+from wordsight.tokenizers.tensors import to_tensor
 from wordsight.training.boxes import BoxedPicture, read_boxes
 from wordsight.training.data import Batch, Samples
 from wordsight.training.heads import Calibration, HeadOptions, as_in_use, held_out, summed_error
