@@ -1,5 +1,6 @@
 """One suite for every engine."""
 
+import re
 from unittest.mock import patch
 
 import numpy as np
@@ -117,6 +118,14 @@ def test_fills_only_allowed_words_and_follows_evidence(llm):
     assert [pick.index for pick in llm.fill(requests, 1.0)[0]] == [pick.index for pick in first]
 
 
+def test_an_exact_engine_keeps_to_a_grammar(llm):
+    if not llm.exact:
+        pytest.skip("takes no grammar")
+    grammar = 'root ::= row "\\n" row\nrow ::= ("red" | "darkred") (" " [0-9] ("." [0-9])?){2}'
+    replies = llm.generate_all([Generation("The capital of France is", 40, 1, seed, True, grammar) for seed in (0, 1)])
+    assert all(re.fullmatch(r"((dark)?red( \d(\.\d)?){2}\n){2}", reply + "\n") for reply in replies), replies
+
+
 def test_generates_one_line_and_counts_it(llm):
     with tallied() as tally:
         text = llm.generate("The capital of France is", 8)
@@ -156,6 +165,6 @@ def test_every_task_runs(user, llm, name, photo, classes, digits):
         answer = user.ask(query, "What is it?", choices=["A Cat", "A Tower"], llm_weight=1000)
     score.assert_called_once_with([answer.prompt], ["a cat", "a tower"])
     assert answer.text == ["A Cat", "A Tower"][llm.score([answer.prompt], ["a cat", "a tower"]).argmax()]
-    (drawing,) = user.draw("1", digits, max_examples=3, decoding="chained")
+    (drawing,) = user.draw("1", digits, "digits", max_examples=3, decoding="chained")
     assert len(drawing.words) == 37
     assert user.restore(digits["1"][0], digits["1"][1:4], "tokens", tokenizer="digits").image.size == (28, 28)

@@ -26,3 +26,18 @@ class MeanColour:
 
     def score(self, features):
         return features / features.sum(1, keepdims=True)
+
+
+class Replies:
+    """An LLM that gives its replies in turn, and then repeats the last. A function gets the prompt."""
+
+    context = 32_000
+
+    def __init__(self, *replies, **stated):
+        self.replies, self.prompts = replies, []
+        vars(self).update(stated)
+
+    def generate(self, prompt):
+        reply = self.replies[min(len(self.prompts), len(self.replies) - 1)]
+        self.prompts.append(prompt)
+        return reply(prompt) if callable(reply) else reply

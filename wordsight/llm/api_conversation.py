@@ -76,7 +76,7 @@ class ApiConversation(Conversation):
         return reply
 
     def _learn(self, form: Form, request: Request) -> None:
-        if self._options.thinks and not self._accepted and form.effort != (chosen := self._options.reasoning):
+        if (chosen := self._chosen_effort) and not self._accepted and form.effort != chosen:
             log.warning("%s has no reasoning effort %s, and uses %s.", self.model, chosen, form.effort or "its default")
         super()._learn(form, request)
         self._accepted.update(["reasoning_effort"] if form.effort else [])

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from wordsight.errors import DeclinedError
 from wordsight.llm.faults import Json, UnusableReplyError
@@ -57,6 +58,7 @@ class Conversation(ABC):
         self.model, self.chat = model, chat
         self._options, self._meter, self._identity = options, meter, identity
         self._form = Form(efforts=(str(options.reasoning),), has_room=True) if options.thinks else Form()
+        self._chosen_effort = options.reasoning if options.thinks else None
         self._accepted: set[str] = set()  # the parameters of requests that led to an answer
 
     @property
@@ -70,6 +72,15 @@ class Conversation(ABC):
     @abstractmethod
     def _send(self, messages: Messages, request: Request, form: Form) -> tuple[Reply, Form]:
         """The reply, and the form in which the model took the request."""
+
+    def thinking(self) -> Self:
+        """A copy that asks for some reasoning, unless the user has chosen an effort."""
+        if self._options.reasoning or not self.chat:
+            return self
+        twin = copy(self)
+        twin._options, twin._accepted = self._options.thinking, set()
+        twin._form = replace(self._form, efforts=(str(twin._options.reasoning),), has_room=True, switches_off=False)
+        return twin
 
     def ask(self, request: Request, read: Callable[[Reply], T | None]) -> T:
         """Ask until `read` accepts a reply."""

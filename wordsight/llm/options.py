@@ -1,7 +1,7 @@
 """Choosing and opening an engine."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wordsight.errors import UsageError, import_extra, require_choice, require_range
 from wordsight.llm.meter import Meter
@@ -34,6 +34,11 @@ class LLMOptions:
     @property
     def thinks(self) -> bool:
         return self.reasoning not in (None, "none")
+
+    @property
+    def thinking(self) -> "LLMOptions":
+        """For a task that gains from reasoning. The user's own choice stands."""
+        return replace(self, reasoning=self.reasoning or "low")
 
     def reply_limit(self, answer_tokens: int, chat: bool, room: int = 0) -> int:
         """The most that a reply may take. A base model goes on until it is stopped, so it never gets more."""

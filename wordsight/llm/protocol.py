@@ -39,6 +39,7 @@ class Generation:
     temperature: float = 0
     seed: int = 0
     multiline: bool = False
+    grammar: str = ""  # in GBNF; an engine that can holds the reply to it
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,10 @@ class FullEngine(Protocol):
     @property
     def exact(self) -> bool:
         """Whether it can give the model's own probabilities, and not only estimates from its text."""
+
+    @property
+    def thinking(self) -> "FullEngine":
+        """The same model, left to reason a little if it can and the user has chosen no effort."""
 
     def count(self, prompt: str) -> int:
         """Tokens in the prompt as sent; never too few."""

@@ -11,7 +11,7 @@ ROOM = 16_384  # tokens for a reply that starts with reasoning, unless the user 
 MARKER = re.compile(r"<\|?/?[A-Za-z][\w:.-]*\|?>|◁/?\w+▷|\[/?[A-Z][A-Z_]{2,}\]")
 _NOT_OF_THE_NAME = {"", "start", "begin", "end", "of"}
 # A pair of these holds the answer or a part of it. Any other pair that opens a reply holds reasoning.
-_ANSWER = re.compile(r"(final )?(answer|response|solution|output|result|caption|label)|[abipu]|em|strong|code|h\d")
+_ANSWER = re.compile(r"(final )?(answer|response|solution|output|result|caption|label)|[abipu]|em|strong|code|h\d|svg")
 _FINAL_CHANNEL = re.compile(r"^.*<\|channel\|>final\b.*?<\|message\|>", re.DOTALL)
 # After an answer, only its name tells a block of reasoning from quoted markup.
 _AFTERTHOUGHT = re.compile(r"[<\[](think|thinking|reasoning)[>\]].*", re.DOTALL | re.IGNORECASE)

@@ -34,6 +34,10 @@ class ServedEngine(TokenEngine):
     def showing_markers(self) -> Json:
         """What makes the server write out control tokens, which may be all that marks a block of reasoning."""
 
+    @abstractmethod
+    def _held_by(self, grammar: str) -> Json:
+        """What makes the server keep to a grammar."""
+
     def complete(self, completions: Sequence[Completion]) -> list[Written]:
         return in_parallel(self._complete, completions, self.parallel)
 
@@ -50,6 +54,7 @@ class ServedEngine(TokenEngine):
             "temperature": completion.temperature,
             "seed": completion.seed,
             "stop": completion.stops,
+            **(self._held_by(completion.grammar) if completion.grammar else {}),
         }
         return Written(*self.completions(request | (self.showing_markers if self.chat else {}), read))
 

@@ -3,9 +3,10 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from wordsight.batching import in_groups
 from wordsight.errors import LLMError
@@ -33,6 +34,7 @@ class Completion:
     temperature: float
     seed: int
     stops: tuple[str, ...] = ()
+    grammar: str = ""
 
 
 class Written(NamedTuple):
@@ -86,6 +88,16 @@ class TokenModel(ABC):
     def exact(self) -> bool:
         """A model that is asked to think writes its own reply."""
         return not (self.chat and self._options.thinks)
+
+    @cached_property
+    def thinking(self) -> Self:
+        """A model can think if its chat template has a switch for it."""
+        if not self.chat or self._options.reasoning:
+            return self
+        twin, question = copy(self), [{"role": "user", "content": "a"}]
+        twin._options, twin._prompt_tokens = self._options.thinking, lru_cache(16)(twin._frame_prompt)
+        vars(twin).pop("frame", None)
+        return self if twin.chat_tokens(question) == self.chat_tokens(question) else twin
 
     @property
     def template_arguments(self) -> Json:

@@ -41,7 +41,9 @@ class TokenWriter(TokenModel):
         limit = min(self._options.reply_limit(wanted, self.chat, room), self.context - len(tokens))
         # A chat model ends its own turn, and may reason over several lines first.
         stops = () if self.chat else ("\n\n" if generation.multiline else "\n",)
-        return Completion(tokens, limit, generation.temperature, generation.seed, stops)
+        return Completion(
+            tokens, limit, generation.temperature, generation.seed, stops, generation.grammar * self.exact
+        )
 
     def _past_reasoning(self, completion: Completion, written: Written) -> Written:
         """A model that began to think unasked gets room for it, and goes on from where it was cut."""

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Callable, Sequence
+from copy import copy
+from functools import cached_property
 from itertools import islice, product
 from typing import TypeVar
 
@@ -31,6 +33,12 @@ class ChatEngine:
         self._conversation, self.parallel = conversation, parallel
         self._count = token_counter(conversation.model)
         self._warmer = PrefixWarmer()
+
+    @cached_property
+    def thinking(self) -> "ChatEngine":
+        twin = copy(self)
+        twin._conversation = self._conversation.thinking()
+        return twin
 
     def count(self, prompt: str) -> int:
         return self._count(prompt)

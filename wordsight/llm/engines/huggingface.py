@@ -1,6 +1,7 @@
 """A transformers model inside this process."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from wordsight.errors import LLMError, import_extra
 from wordsight.hardware import best_device
 from wordsight.llm.engines.forward import CachedModel
 from wordsight.llm.framing import Messages, Tokens
+from wordsight.llm.grammar import as_regex
 from wordsight.llm.meter import Meter
 from wordsight.llm.options import LLMOptions
 from wordsight.llm.tokens import LOG_ZERO, REPLY_FORM, Completion, Step, Written, by_prompt
@@ -85,7 +87,7 @@ class TransformersEngine(TokenEngine):
         return [Written(*written) for batch in batches for written in self._remembered(batch, self._write)]
 
     def _remembered(self, batch: list[T], compute: Callable[[list[T]], list[Any]]) -> list[Any]:
-        requests = [(self.identity, REPLY_FORM, vars(item)) for item in batch]
+        requests = [(self.identity, REPLY_FORM, {k: v for k, v in vars(item).items() if v != ""}) for item in batch]
         return self.meter.remembered_all(requests, lambda new: compute([batch[index] for index in new]))
 
     def _logits(self, steps: list[Step]) -> list[list[float]]:
@@ -100,7 +102,10 @@ class TransformersEngine(TokenEngine):
         written: list[Tokens] = [[] for _ in samples]
         ends, unfinished = self._ends.union(self.frame.endings[-1:]), set(range(len(samples)))
         while True:
-            latest = list(map(_sampled, logits, (sample.temperature for sample in samples), randoms))
+            latest = [
+                self._next_token(_perturbed(logits[row], sample.temperature, randoms[row]), sample, written[row], ends)
+                for row, sample in enumerate(samples)
+            ]
             for row in sorted(unfinished):
                 if latest[row] not in ends:
                     written[row].append(latest[row])
@@ -113,6 +118,17 @@ class TransformersEngine(TokenEngine):
             logits = self._model.step(cache, [[token] for token in latest], slice(None))
             self.meter.add_tokens(0, 0, len(unfinished))
 
+    def _next_token(self, logits: torch.Tensor, sample: Completion, written: Tokens, ends: set[int]) -> int:
+        """The likeliest that keeps to the grammar."""
+        if not sample.grammar:
+            return int(logits.argmax())
+        pattern, text = _compiled(sample.grammar), self.detokenize(written)
+        for token in logits.argsort(descending=True).tolist():
+            longer = text if token in ends else self.detokenize([*written, token])
+            if pattern.fullmatch(text) if token in ends else longer != text and pattern.fullmatch(longer, partial=True):
+                return int(token)
+        raise LLMError(f"{self.model} has no token that can continue {text[-40:]!r}.")
+
     def _read(self, sequences: list[Tokens], calls: int) -> torch.Tensor:
         """Each step or sample counts as a call, as it does on a server."""
         for _ in range(calls):
@@ -123,9 +139,16 @@ class TransformersEngine(TokenEngine):
         return logits
 
 
-def _sampled(logits: torch.Tensor, temperature: float, random: torch.Generator) -> int:
+@lru_cache(8)
+def _compiled(grammar: str) -> Any:
+    """Unlike `re`, this package can tell whether a text is the start of a match."""
+    return import_extra("regex", "hf").compile(as_regex(grammar))
+
+
+def _perturbed(logits: torch.Tensor, temperature: float, random: torch.Generator) -> torch.Tensor:
+    """The largest of these is a sample."""
     noise = -torch.empty(len(logits)).exponential_(generator=random).log() if temperature else 0
-    return int((logits + temperature * noise).argmax())
+    return logits + temperature * noise
 
 
 def _within_memory(requests: list[T]) -> list[list[T]]:

@@ -34,6 +34,9 @@ class LlamaCppEngine(ServedEngine):
     def showing_markers(self) -> Json:
         return {"preserved_tokens": sorted(set(MARKER.findall(self._template)))}
 
+    def _held_by(self, grammar: str) -> Json:
+        return {"grammar": grammar}
+
     def _complete(self, completion: Completion) -> Written:
         """The marker that ends the turn is written out too."""
         text, is_cut = super()._complete(completion)

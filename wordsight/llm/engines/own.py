@@ -4,6 +4,7 @@ import inspect
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,10 @@ class OwnEngine(ChatEngine):
         self.exact = hasattr(own, "score")
         stated = getattr(own, "parameters", None)  # on a PyTorch module, this is a method
         self.parameters = int(stated) if isinstance(stated, int | float) else None
+
+    @cached_property
+    def thinking(self) -> ChatEngine:
+        return OwnEngine(self._own, self._options.thinking, self._meter) if self.chat else self
 
     def count(self, prompt: str) -> int:
         return int(self._own.count(prompt)) if hasattr(self._own, "count") else super().count(prompt)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from wordsight.batching import in_groups
 from wordsight.llm.faults import Json, RefusalError, reading_reply
 from wordsight.llm.framing import Messages, Tokens, shared_length
+from wordsight.llm.grammar import as_regex
 from wordsight.llm.meter import reported
 from wordsight.llm.parallel import in_parallel
 from wordsight.llm.served import ServedEngine
@@ -30,6 +31,10 @@ class VllmEngine(ServedEngine):
     @property
     def showing_markers(self) -> Json:
         return {"skip_special_tokens": False, "spaces_between_special_tokens": False}
+
+    def _held_by(self, grammar: str) -> Json:
+        """Each of vLLM's backends has its own form of grammar, and all take a regex."""
+        return {"structured_outputs": {"regex": as_regex(grammar)}}
 
     def has_chat_template(self) -> bool:
         try:
