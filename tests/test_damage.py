@@ -48,7 +48,7 @@ def scratch(tmp_path_factory):
 
 @pytest.mark.parametrize("name", ["digits", "bsq", "sweet", "cat"])
 def test_code_files(name, scratch, monkeypatch):
-    monkeypatch.setattr(codefile, "load_tokenizer", shipped)
+    monkeypatch.setattr(codefile, "trained_tokenizer", shipped)
     codes = shipped(name).encode(moving_square(2))
     content = codefile.format_codes(codes, shipped(name), name).encode()
 
@@ -67,7 +67,7 @@ def test_code_files(name, scratch, monkeypatch):
 def test_word_strings(scratch, name, words):
     (scratch / "words.txt").write_text(" ".join(words))
     with pytest.MonkeyPatch.context() as patch, suppress(WordsightError):
-        patch.setattr(codefile, "load_tokenizer", shipped)
+        patch.setattr(codefile, "trained_tokenizer", shipped)
         assert shipped(name).decode(codefile.read_codes(scratch / "words.txt", name)[0]).width == shipped(name).side
 
 

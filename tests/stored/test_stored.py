@@ -12,6 +12,7 @@ from wordsight import load_tokenizer
 from wordsight.app.experiments import read_log
 from wordsight.evaluation.base import measured_means
 from wordsight.evaluation.picture_metrics import psnr
+from wordsight.media.pictures import read_picture, to_rgb
 from wordsight.priors.codec import Codec
 from wordsight.storage import JsonLines
 from wordsight.tokenizers.codefile import read_codes
@@ -73,3 +74,14 @@ def test_files_of_the_seamless_models():
     for name in ("bsq-codec-prior", "bsq-2-prior"):
         frames, _ = Codec().decompress(io.BytesIO((folder / f"{name}.wsz").read_bytes()), name)
         assert psnr(np.array(list(frames)), clip) > 20
+
+
+def test_plain_words():
+    folder = HERE.with_name("version-3")
+    for name, original, least in (
+        ("pixels.txt", "sprite", 100),
+        ("shapes.txt", "icon", 28),
+        ("shapes.svg", "icon", 28),
+    ):
+        codes, tokenizer = read_codes(folder / name)
+        assert psnr(to_rgb(tokenizer.decode(codes)), read_picture(folder / f"{original}.png")) >= least

@@ -9,7 +9,7 @@ from PIL import Image
 from wordsight.errors import WordsightError
 from wordsight.eyes.motion import Motion
 from wordsight.media.sampling import Windows
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
 from wordsight.tokenizers.sweet.base import BaseSweet
 from wordsight.tokenizers.tensors import to_tensor
 
@@ -18,7 +18,7 @@ _WINDOWS = 6
 
 class MotionReader:
     def __init__(self, name: str) -> None:
-        if not isinstance(tokenizer := load_tokenizer(name), BaseSweet):
+        if not isinstance(tokenizer := trained_tokenizer(name), BaseSweet):
             raise WordsightError(f"{name} holds a '{tokenizer.kind}' model, not a 'sweet' one.")
         self._tokenizer = tokenizer
         self.identity = f"{tokenizer.identity}/{_WINDOWS}"

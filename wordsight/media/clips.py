@@ -56,9 +56,9 @@ def is_clip(media: Media) -> bool:
         return True
 
 
-def read_whole_still(media: Media, task: str) -> Image.Image:
+def read_whole_still(media: Media, task: str, transparent: bool = False) -> Image.Image:
     """For a task that takes no clips."""
-    if picture := read_still(media):
+    if picture := read_still(media, transparent=transparent):
         return picture
     measure(media, 1)  # raises if the file is no clip either
     raise MediaError(f"{describe(media)}: {task} works on pictures, not on clips.")

@@ -3,6 +3,8 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
+from wordsight.media.pictures import to_rgb
+
 NOISE = 0.2  # standard deviation, as a share of the range from black to white
 BLUR = 1.5  # standard deviation in pixels
 SHIFT = 0.15  # at most, as a share of the side
@@ -11,14 +13,14 @@ SCRATCH, HOLE = 6, 40  # pixels across
 
 
 def apply_damage(
-    picture: Image.Image, kind: str, random: np.random.Generator, strength: float | None = None
+    picture: Image.Image, kind: str, random: np.random.Generator, strength: float | None = None, hidden: float = 0.5
 ) -> tuple[Image.Image, Image.Image | None]:
-    """The damaged picture, and the mask for `mask` (the bottom half) and `scratch` (with a hole beside it).
+    """The damaged picture, and the mask for `mask` (the lowest `hidden` share) and `scratch` (with a hole).
 
     Whatever is lost turns black. `strength` stands in for NOISE or BLUR.
     """
     if kind == "noise":
-        return noisy(picture, NOISE if strength is None else strength, random), None
+        return noisy(to_rgb(picture), NOISE if strength is None else strength, random), None
     if kind == "blur":
         return blurred(picture, BLUR if strength is None else strength), None
     if kind == "shift":
@@ -34,8 +36,8 @@ def apply_damage(
         left, top = (int(random.uniform(0.2, 0.8) * (length - hole)) for length in picture.size)
         mask.paste(255, (left, top, left + hole, top + hole))
     else:
-        mask.paste(255, (0, picture.height // 2, *picture.size))
-    return Image.composite(Image.new("RGB", picture.size), picture, mask), mask
+        mask.paste(255, (0, int(picture.height * (1 - hidden)), *picture.size))
+    return Image.composite(Image.new(picture.mode, picture.size, "black"), picture, mask), mask
 
 
 def noisy(picture: Image.Image, deviation: float, random: np.random.Generator) -> Image.Image:

@@ -1,8 +1,9 @@
 """Worked examples from a folder, a zip, a table or a Python object."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,11 +13,11 @@ from wordsight.media.archives import ZipLimits, is_zip, unpack, unpacked
 from wordsight.media.datasets.entries import table_entries
 from wordsight.media.datasets.folder import Folder
 from wordsight.media.datasets.formats import open_table
-from wordsight.media.datasets.layouts import folder_entries
+from wordsight.media.datasets.layouts import NoTextsError, folder_entries
 from wordsight.media.datasets.objects import object_entries
 from wordsight.media.datasets.options import DataSet, Entry, Roles, as_data_set
 from wordsight.media.datasets.table import python_value
-from wordsight.media.sources import Media, describe
+from wordsight.media.sources import Media, describe, has_media_suffix, is_media
 from wordsight.media.text import MAX_TEXT as MAX_TEXT
 from wordsight.media.text import checked_text as checked_text
 from wordsight.media.text import composed, shown_as
@@ -47,6 +48,24 @@ def load_examples(source: Examples, columns: Sequence[str]) -> list[Example]:
     if isinstance(source, list | tuple) and any(isinstance(item, Example) for item in source):
         return [item if isinstance(item, Example) else load_examples([item], columns)[0] for item in source]
     return _examples(_entries(as_data_set(source), ("image", *columns)))
+
+
+def load_named(source: Examples) -> list[Example]:
+    """Labelled examples. Pictures that come with no labels are called by their files' names."""
+    if isinstance(source, Iterator):
+        source = list(source)
+    if is_media(source) and (not isinstance(source, str | os.PathLike) or has_media_suffix(os.fspath(source))):
+        source = source if getattr(source, "ndim", 0) > 3 else [source]
+    if not (isinstance(source, list | tuple) and all(map(is_media, source))):
+        with suppress(NoTextsError):
+            return load_examples(source, LABELLED)
+    return [Example(media, _name_of(media)) for media in distinct_media(source)]
+
+
+def _name_of(media: Media) -> str:
+    """Without the number that tells cat_01.png from cat_02.png."""
+    stem = Path(media).stem if isinstance(media, str | os.PathLike) else ""
+    return composed(re.sub(r"(?<=[^\W_])([ _-]+\d+| \(\d+\))$|(?<=[^\W\d_])\d+$", "", stem))
 
 
 def load_pairs(source: Examples) -> list[tuple[Media, Media]]:

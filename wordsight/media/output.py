@@ -1,5 +1,6 @@
 """Pictures, clips and contact sheets as files."""
 
+import textwrap
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -12,6 +13,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from wordsight.errors import UsageError
 from wordsight.media.clips import DEFAULT_FPS
+from wordsight.media.pictures import to_rgb
 from wordsight.storage import replacing
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _VIDEO_CODECS = {".mp4": "libx264", ".mov": "libx264", ".mkv": "libx264", ".webm": "libvpx-vp9"}
 _ANIMATED = (".gif", ".webp", ".png", ".apng")
+_TRANSPARENT = (*_ANIMATED, ".avif", ".heic", ".ico", ".tif", ".tiff")
 _TICKS = 90_000  # a second, in a video whose frames have their own durations
 
 
@@ -36,6 +39,8 @@ def save_media(frames: Image.Image | Iterable[Image.Image], path: Path, fps: flo
     remaining = iter([frames] if isinstance(frames, Image.Image) else frames)
     suffix = path.suffix.lower()
     check_format(path)
+    if suffix not in _TRANSPARENT:
+        remaining = (to_rgb(frame) if frame.mode == "RGBA" else frame for frame in remaining)
     with replacing(path) as scratch:
         if suffix in _VIDEO_CODECS:
             _write_video(remaining, scratch, fps)
@@ -107,9 +112,28 @@ def contact_sheet(rows: Sequence[tuple[str, Sequence[Image.Image]]], cell: int =
     for y, (title, row) in enumerate(rows):
         ImageDraw.Draw(sheet).text((6, y * step + cell // 2), _one_line(title), "black", font, "lm")
         for x, picture in enumerate(row):
-            resample = Image.Resampling.NEAREST if cell % picture.width == 0 else Image.Resampling.BICUBIC
-            sheet.paste(picture.resize((cell, cell), resample), (margin + x * step, y * step + 1))
+            sheet.paste(_in_square(picture, cell), (margin + x * step, y * step + 1))
     return sheet
+
+
+def gallery(pictures: Sequence[tuple[str, Image.Image]], cell: int, columns: int) -> Image.Image:
+    """Each picture above its title."""
+    font, across, down = ImageFont.load_default(13), cell + 8, cell + 42
+    sheet = Image.new("RGB", (across * min(columns, len(pictures)), down * -(-len(pictures) // columns)), "white")
+    for at, (title, picture) in enumerate(pictures):
+        x, y = at % columns * across + 4, at // columns * down + 4
+        sheet.paste(_in_square(picture, cell), (x, y))
+        lines = textwrap.fill(title, cell // 7, max_lines=2, placeholder="...")
+        ImageDraw.Draw(sheet).text((x + cell / 2, y + cell + 2), lines, "black", font, "ma", 2, "center")
+    return sheet
+
+
+def _in_square(picture: Image.Image, side: int) -> Image.Image:
+    resample = Image.Resampling.NEAREST if 2 * max(picture.size) <= side else Image.Resampling.BICUBIC
+    width, height = (max(1, round(own * side / max(picture.size))) for own in picture.size)
+    square = Image.new("RGB", (side, side), "white")
+    square.paste(to_rgb(picture).resize((width, height), resample), ((side - width) // 2, (side - height) // 2))
+    return square
 
 
 def _one_line(title: str) -> str:

@@ -4,6 +4,8 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -19,6 +21,8 @@ MAX_PIXELS = 250_000_000
 # Named one by one: Pillow would otherwise hand PostScript to an outside program.
 _FORMATS = ["JPEG", "PNG", "WEBP", "AVIF", "HEIF", "GIF", "BMP", "TIFF", "PPM"]
 _COLOUR_TAGS = {"AVIF": rb"colrnclx\0(.)\0(.)", "PNG": rb"\0\0\0\x04cICP(.)(.)"}
+_KEPT_PIXELS = 30_000_000
+_kept: ContextVar[dict[Path, Image.Image] | None] = ContextVar("kept", default=None)
 
 pillow_heif.register_heif_opener()
 if Image.MAX_IMAGE_PIXELS is not None:
@@ -33,18 +37,21 @@ class _DamagedError(MediaError):
     """The header was read, and the pixels could not be."""
 
 
-def read_picture(media: Media, at_least: int | None = None) -> Image.Image:
-    """An animation's first frame too. With `at_least`, a large picture may be reduced to no less than that a side."""
-    picture = _read(as_media(media), at_least, animations=True)
+def read_picture(media: Media, at_least: int | None = None, transparent: bool = False) -> Image.Image:
+    """An animation's first frame too. With `at_least`, a large picture may be reduced to no less than that a side.
+
+    With `transparent` it is RGBA, and is not laid on white.
+    """
+    picture = _read(as_media(media), at_least, True, transparent)
     assert picture is not None
     return picture
 
 
-def read_still(media: Media, at_least: int | None = None) -> Image.Image | None:
+def read_still(media: Media, at_least: int | None = None, transparent: bool = False) -> Image.Image | None:
     """As `read_picture`, but None for a clip, or for any file that is no picture."""
     media = as_media(media)
     try:
-        return None if isinstance(media, np.ndarray) and media.ndim == 4 else _read(media, at_least, animations=False)
+        return None if isinstance(media, np.ndarray) and media.ndim == 4 else _read(media, at_least, False, transparent)
     except NotAPictureError:
         return None
 
@@ -53,24 +60,48 @@ def is_animation(picture: Image.Image) -> bool:
     return picture.format in ("GIF", "PNG", "WEBP", "AVIF") and getattr(picture, "is_animated", False)
 
 
-def _read(media: Media, at_least: int | None, animations: bool) -> Image.Image | None:
+@contextmanager
+def keeping_stills() -> Iterator[None]:
+    """Within it, a file that `read_still` gave whole and as RGBA is not decoded again, as far as memory allows."""
+    token = _kept.set({})
     try:
-        return _decoded(media, at_least, animations)
+        yield
+    finally:
+        _kept.reset(token)
+
+
+def _read(media: Media, at_least: int | None, animations: bool, transparent: bool) -> Image.Image | None:
+    if (kept := _kept.get()) is None or not isinstance(media, Path):
+        return _read_afresh(media, at_least, animations, transparent)
+    if media in kept:
+        return shrink(to_rgb(kept[media], transparent), at_least)
+    picture = _read_afresh(media, at_least, animations, transparent)
+    is_whole = transparent and not at_least and not animations
+    if picture and is_whole and sum(own.width * own.height for own in [picture, *kept.values()]) <= _KEPT_PIXELS:
+        kept[media] = picture
+    return picture
+
+
+def _read_afresh(media: Media, at_least: int | None, animations: bool, transparent: bool) -> Image.Image | None:
+    try:
+        return _decoded(media, at_least, animations, transparent)
     except _DamagedError:
         if not isinstance(media, Image.Image | np.ndarray) and (picture := _unterminated_jpeg(media, at_least)):
-            return picture
+            return to_rgb(picture, transparent)
         raise
 
 
-def _decoded(media: Media, at_least: int | None, animations: bool = True) -> Image.Image | None:
+def _decoded(
+    media: Media, at_least: int | None, animations: bool = True, transparent: bool = False
+) -> Image.Image | None:
     with opened_picture(media) as picture:
         if not animations and is_animation(picture):
             return None
         if picture is not media and _has_16_bit_colour(picture):
-            return shrink(to_rgb(_with_low_bits(picture, media)), at_least)
+            return shrink(to_rgb(_with_low_bits(picture, media), transparent), at_least)
         if at_least and picture is not media:
             picture.draft(None, (at_least, at_least))  # JPEG then decodes at 1/2, 1/4 or 1/8 size
-        return shrink(to_rgb(picture), at_least)
+        return shrink(to_rgb(picture, transparent), at_least)
 
 
 @contextmanager
@@ -117,7 +148,7 @@ def shrink(picture: Image.Image, at_least: int | None) -> Image.Image:
     return picture.reduce(factor) if factor > 1 else picture
 
 
-def to_rgb(picture: Image.Image) -> Image.Image:
+def to_rgb(picture: Image.Image, transparent: bool = False) -> Image.Image:
     profile, hdr = picture.info.get("icc_profile"), picture.info.get("hdr") or _hdr_tags(picture)
     picture = ImageOps.exif_transpose(picture)  # always a copy
     if picture.mode in ("I", "F") or picture.mode.startswith("I;16"):
@@ -128,7 +159,9 @@ def to_rgb(picture: Image.Image) -> Image.Image:
         opacity = picture.getchannel("A")
         picture = picture.convert("RGB")
     picture = tone_mapped(picture.convert("RGB"), *hdr) if hdr else _to_srgb(picture, profile)
-    if opacity:
+    if transparent:
+        picture.putalpha(opacity or 255)
+    elif opacity:
         picture = Image.composite(picture, Image.new("RGB", picture.size, "white"), opacity)
     picture.info = {}
     return picture

@@ -14,7 +14,7 @@ from wordsight.errors import UsageError, WordsightError, require_choice, require
 from wordsight.settings import Settings, parse_settings
 from wordsight.stored_model import StoredModel
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
 
 MAX_TOKENS = 2**16
 _AT_ONCE = 32
@@ -46,7 +46,7 @@ class PriorConfig(Settings):
 class Prior(StoredModel):
     def open_tokenizer(self, name: str | None = None) -> Tokenizer:
         """The tokenizer that this was trained on; `name` says where, if it has moved."""
-        tokenizer = load_tokenizer(name or self.config.tokenizer)
+        tokenizer = trained_tokenizer(name or self.config.tokenizer)
         if tokenizer.identity != self.config.tokenizer_identity:
             raise WordsightError(f"This prior was trained on another tokenizer than {name or self.config.tokenizer}.")
         return tokenizer

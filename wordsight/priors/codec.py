@@ -18,7 +18,7 @@ from wordsight.media.clips import Frames
 from wordsight.media.sources import Media, describe
 from wordsight.priors.bits import BitPrior, ExactPredictor
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
 
 SHIPPED_PRIORS = ("bsq-codec-prior", "bsq-2-prior", "bsq-prior")
 MAGIC = b"WSZ"
@@ -45,7 +45,7 @@ class Codec:
         """With no prior named, it writes with the first shipped one that suits, and reads the files of them all."""
         self._is_named = bool(prior or tokenizer)
         if tokenizer and not prior:
-            identity = load_tokenizer(tokenizer).identity
+            identity = trained_tokenizer(tokenizer).identity
             prior = _shipped(lambda shipped: shipped.config.tokenizer_identity == identity)
         self.prior = BitPrior.load(prior or SHIPPED_PRIORS[0])
         self.tokenizer = self.prior.open_tokenizer(tokenizer)

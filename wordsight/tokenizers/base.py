@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 from typing import Any, ClassVar, overload
 
@@ -18,11 +19,9 @@ from wordsight.media.clips import Frames
 from wordsight.media.pictures import resized
 from wordsight.media.sources import Media, is_media
 from wordsight.stored_model import StoredModel
-from wordsight.tokenizers.codes import Codes
+from wordsight.tokenizers.codes import MAX_FRAMES, Codes
 from wordsight.tokenizers.tensors import to_pictures, to_tensor
 
-MAX_FRAMES = 10_000
-LATENT_DECIMALS = 3
 _LARGEST_LATENT = 1e4
 _PIXELS_AT_ONCE = 2**17
 
@@ -134,6 +133,11 @@ class Tokenizer(StoredModel):
         """Of (batch, frames, 3, side, side) as training reads it: the (squares, steps, tokens) codes, and pixels."""
         codes = self.encoder_for(tokens)(pixels)
         return codes, self.clip_to_pixels(self._on_device(codes))
+
+    @cached_property
+    def name(self) -> str:
+        """`load_tokenizer` sets it to the shipped name or the folder's."""
+        return self.kind
 
     def square_codes(self, values: np.ndarray) -> Codes:
         return Codes(values[None, None], (self.side, self.side), self.identity, self.vocabulary)

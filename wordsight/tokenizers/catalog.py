@@ -1,14 +1,21 @@
 """Opening a tokenizer by name or folder."""
 
 import os
-from typing import TYPE_CHECKING
+import pkgutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 from safetensors import safe_open
 
 from wordsight.checkpoints import SHIPPED, load_by_kind
+from wordsight.errors import UsageError
 
 if TYPE_CHECKING:
     from wordsight.tokenizers.base import Tokenizer
+    from wordsight.tokenizers.plain.base import PlainTokenizer
+
+AnyTokenizer: TypeAlias = "Tokenizer | PlainTokenizer"
+_PLAIN = {"pixels": "wordsight.tokenizers.plain.pixels:Pixels", "shapes": "wordsight.tokenizers.plain.shapes:Shapes"}
 
 # A checkpoint's kind, and its class.
 _KINDS = {
@@ -26,13 +33,34 @@ _KINDS = {
 }
 
 
-def load_tokenizer(name: str | os.PathLike[str]) -> "Tokenizer":
+@overload
+def load_tokenizer(name: Literal["pixels", "shapes"]) -> "PlainTokenizer": ...  # type: ignore[overload-overlap]
+@overload
+def load_tokenizer(name: str | os.PathLike[str]) -> "Tokenizer": ...
+def load_tokenizer(name: Any) -> AnyTokenizer:
     """Open a shipped tokenizer by its name, or a checkpoint folder that `wordsight train` wrote.
 
     Args:
-        name: Such as "photos-2", "digits" or "bsq-2". A `Path` always means a folder.
+        name: Such as "pixels", "shapes", "photos-2" or "bsq-2". A `Path` always means a folder.
     """
+    return plain_tokenizer(name) if is_plain(name) else trained_tokenizer(name)
+
+
+def is_plain(name: object) -> bool:
+    """A user's checkpoint folder of the same name comes first."""
+    return isinstance(name, str) and name in _PLAIN and not Path(name, "config.json").is_file()
+
+
+def plain_tokenizer(name: str) -> "PlainTokenizer":
+    tokenizer: PlainTokenizer = pkgutil.resolve_name(_PLAIN[name])()
+    return tokenizer
+
+
+def trained_tokenizer(name: str | os.PathLike[str]) -> "Tokenizer":
+    if is_plain(name):
+        raise UsageError(f"This needs a trained tokenizer, such as photos-2. {name} has no network.")
     tokenizer: Tokenizer = load_by_kind(name, _KINDS, "tokenizer")
+    tokenizer.name = Path(name).resolve().name
     return tokenizer
 
 

@@ -3,21 +3,25 @@
 import json
 from itertools import pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from wordsight.errors import WordsightError
+from wordsight.errors import UsageError, WordsightError
 from wordsight.media.pictures import check_size
 from wordsight.media.text import read_text
 from wordsight.settings import Settings, parse_settings
 from wordsight.storage import digest
-from wordsight.tokenizers.base import LATENT_DECIMALS, MAX_FRAMES, Tokenizer
-from wordsight.tokenizers.catalog import load_tokenizer
-from wordsight.tokenizers.codes import Codes
+from wordsight.tokenizers.catalog import AnyTokenizer, is_plain, plain_tokenizer, trained_tokenizer
+from wordsight.tokenizers.codes import LATENT_DECIMALS, MAGIC, MAX_FRAMES, Codes
 from wordsight.tokenizers.packing import pack, unpack
+from wordsight.tokenizers.plain.base import PlainCodes, PlainTokenizer
+from wordsight.tokenizers.plain.files import OPENING, format_plain, is_svg, parse_plain, read_svg
 
-MAGIC = "wordsight-codes"
+if TYPE_CHECKING:
+    from wordsight.tokenizers.base import Tokenizer
+
 FORMAT_VERSION = 1
 COMPACT_VERSION = 2
 
@@ -41,7 +45,11 @@ def _whole_numbers(values: np.ndarray) -> np.ndarray:
     return (np.round(values * 10**LATENT_DECIMALS) if values.dtype.kind == "f" else values).astype(np.int64)
 
 
-def format_codes(codes: Codes, tokenizer: Tokenizer, name: str, compact: bool = False) -> str:
+def format_codes(codes: Codes, tokenizer: AnyTokenizer, name: str, compact: bool = False) -> str:
+    if isinstance(tokenizer, PlainTokenizer):
+        if compact or not isinstance(codes, PlainCodes):
+            raise UsageError(f"{name} writes words to be read, and has no compact form.")
+        return format_plain(codes)
     header = _Header(
         tokenizer=name, model=codes.model, width=codes.size[0], height=codes.size[1],
         frames=codes.frames, fps=codes.fps, tokens=len(codes),
@@ -60,21 +68,24 @@ def format_codes(codes: Codes, tokenizer: Tokenizer, name: str, compact: bool = 
 
 def read_codes(
     path: Path, tokenizer_name: str | None = None, edited: bool = False, headless: str | None = None
-) -> tuple[Codes, Tokenizer]:
+) -> tuple[Codes, AnyTokenizer]:
     """`headless` names the tokenizer for a file with no header, if `tokenizer_name` does not."""
-    text = read_text(path).lstrip()
+    text, plain = read_text(path).lstrip(), plain_tokenizer(str(tokenizer_name)) if is_plain(tokenizer_name) else None
+    if is_svg(path) or text.startswith(OPENING) or (plain and not text.startswith(MAGIC)):
+        codes = read_svg(path) if is_svg(path) else parse_plain(text, path, plain, edited)
+        return codes, plain_tokenizer(codes.model)
     if not text.startswith(MAGIC):
         if (tokenizer_name := tokenizer_name or headless) is None:
             raise WordsightError(
                 f"{path} has no header from `wordsight encode`, so name its tokenizer with --tokenizer."
             )
-        tokenizer = load_tokenizer(tokenizer_name)
+        tokenizer = trained_tokenizer(tokenizer_name)
         return tokenizer.square_codes(_values(text.split(), tokenizer, path)), tokenizer
 
     first, _, body = text.partition("\n")
     header, is_compact = _parse_header(first, path)
     check_size(str(path), header.width, header.height)
-    tokenizer = load_tokenizer(tokenizer_name or header.tokenizer)
+    tokenizer = trained_tokenizer(tokenizer_name or header.tokenizer)
     if header.model != tokenizer.identity:
         raise WordsightError(f"{path} was made by another model. Name that one's folder with --tokenizer.")
     size = (header.width, header.height)
@@ -104,7 +115,7 @@ def _parse_header(line: str, path: Path) -> tuple[_Header, bool]:
         raise WordsightError(f"{path}: the header line is damaged.") from None
 
 
-def _unpacked(body: str, header: _Header, squares: int, tokenizer: Tokenizer, path: Path) -> np.ndarray:
+def _unpacked(body: str, header: _Header, squares: int, tokenizer: "Tokenizer", path: Path) -> np.ndarray:
     # A token stands for at least a pixel, which bounds what a damaged header can make this unpack.
     most = max(squares * tokenizer.tokens, header.frames * header.width * header.height)
     try:
@@ -116,7 +127,7 @@ def _unpacked(body: str, header: _Header, squares: int, tokenizer: Tokenizer, pa
     return numbers / 10**LATENT_DECIMALS if tokenizer.channels else numbers[:, 0]
 
 
-def _values(words: list[str], tokenizer: Tokenizer, path: Path) -> np.ndarray:
+def _values(words: list[str], tokenizer: "Tokenizer", path: Path) -> np.ndarray:
     if tokenizer.channels:
         return _latents(words, tokenizer.channels, path)
     known = {word: code for code, word in enumerate(tokenizer.vocabulary)}

@@ -6,6 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+MAGIC = "wordsight-codes"  # opens a file of them
+MAX_FRAMES = 10_000
+LATENT_DECIMALS = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Codes:

@@ -22,7 +22,10 @@ def encode(
     media: Annotated[Path, Argument(help="A picture or a clip.")],
     tokenizer: TokenizerName = "photos",
     out: Annotated[Path | None, Option(help="A text file; without it, standard output.")] = None,
-    tokens: Annotated[str | None, Option(metavar="N|auto", help="For each square; auto goes by complexity.")] = None,
+    tokens: Annotated[
+        str | None,
+        Option(metavar="N|auto", help="For each square, or the most cells or shapes. auto goes by complexity."),
+    ] = None,
     text: Annotated[
         str | None, Option(help="A caption to score, in place of the LLM's. Implies --tokens auto.")
     ] = None,
@@ -34,19 +37,20 @@ def encode(
     """Write a picture or a clip as words."""
     from wordsight.media.output import save_media
     from wordsight.media.pictures import read_still
-    from wordsight.tokenizers.catalog import load_tokenizer
+    from wordsight.tokenizers.catalog import load_tokenizer, trained_tokenizer
     from wordsight.tokenizers.codefile import format_codes
-    from wordsight.tokenizers.sweet.attention import attention_sheet
 
     count = count_or_auto("--tokens", tokens or ("auto" if text else None))
     if text and count != "auto":
         raise UsageError("--text chooses the number of tokens, so leave --tokens out.")
     for path in filter(None, (out, attention)):
         refuse_overwrite(path, media)
-    model = load_tokenizer(tokenizer)
+    model = trained_tokenizer(tokenizer) if attention or count == "auto" else load_tokenizer(tokenizer)
     if attention:
+        from wordsight.tokenizers.sweet.attention import attention_sheet
+
         save_media(attention_sheet(model, media), attention)
-    source = read_still(media) or media  # decoded once, also where it is scored first
+    source = (read_still(media) if count == "auto" else None) or media  # decoded once, although it is scored first
     if count == "auto":
         with open_agent(flags) as agent:
             count = agent.token_count(source, model, text=text)
@@ -61,10 +65,11 @@ def encode(
 @commands.command()
 def decode(
     codes: Annotated[Path, Argument(help="The text that `encode` wrote.")],
-    out: Annotated[Path, Option(help="A picture, or for a clip a video or an animation.")] = Path("decoded.png"),
+    out: Annotated[Path, Option(help="A picture; for shapes also an .svg; for a clip a video.")] = Path("decoded.png"),
     tokenizer: Annotated[str | None, Option(help="By default, the one that the file names.")] = None,
     layers: Annotated[int | None, Option(help="Use only this many layers, coarsest first.")] = None,
     tokens: Annotated[int | None, Option(help="Use only the first tokens of an ordered tokenizer.")] = None,
+    size: Annotated[int | None, Option(help="For shapes and pixels: the width to paint at.")] = None,
     influence: Annotated[bool, Option("--influence", help="Instead, map the region that each token affects.")] = False,
     edited: Annotated[bool, Option("--edited", help="The words were changed on purpose; skip the checksum.")] = False,
 ) -> None:
@@ -72,12 +77,24 @@ def decode(
     from wordsight.media.clips import DEFAULT_FPS
     from wordsight.media.output import save_media
     from wordsight.tokenizers.codefile import read_codes
-    from wordsight.tokenizers.influence import influence_sheet
+    from wordsight.tokenizers.plain.base import PlainTokenizer
+    from wordsight.tokenizers.plain.files import is_svg, save_svg
 
     refuse_overwrite(out, codes)
     values, model = read_codes(codes, tokenizer, edited)
-    frames = model.decode_frames(values, layers, tokens)
-    save_media(influence_sheet(model, values) if influence else frames, out, values.fps or DEFAULT_FPS)
+    if isinstance(model, PlainTokenizer) and (layers is not None or influence):
+        raise UsageError(f"--layers and --influence are for trained tokenizers, not {model.identity}.")
+    if is_svg(out):
+        save_svg(values, out, size, tokens)
+    elif isinstance(model, PlainTokenizer):
+        save_media(model.decode(values, tokens=tokens, size=size), out)
+    elif size is not None:
+        raise UsageError("--size is for shapes and pixels. A trained tokenizer decodes at the picture's own size.")
+    else:
+        from wordsight.tokenizers.influence import influence_sheet
+
+        frames = model.decode_frames(values, layers, tokens)
+        save_media(influence_sheet(model, values) if influence else frames, out, values.fps or DEFAULT_FPS)
     say(str(out))
 
 

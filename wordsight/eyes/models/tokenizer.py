@@ -8,7 +8,7 @@ from PIL import Image
 
 from wordsight.errors import UsageError, require_range
 from wordsight.eyes.models.base import BaseEye
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
 from wordsight.tokenizers.tensors import to_tensor
 
 
@@ -18,7 +18,7 @@ class TokenizerEye(BaseEye):
     def __init__(self, source: str) -> None:
         """`source` is a name or a folder, and may end in `::layers=N`. The default is the semantic layers, or all."""
         name, _, option = source.partition("::")
-        self._tokenizer = tokenizer = load_tokenizer(name)
+        self._tokenizer = tokenizer = trained_tokenizer(name)
         if not tokenizer.vocabulary:
             raise UsageError(
                 f"The codes of {name} are not words, so it can't be an eye. Use photos-2, photos or sweet."

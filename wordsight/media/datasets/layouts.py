@@ -17,6 +17,10 @@ from wordsight.media.text import checked_text, note, read_text
 _SIDECARS = {"caption": (".txt", ".caption"), "label": (".cls", ".txt")}
 
 
+class NoTextsError(WordsightError):
+    """A folder holds pictures, and nothing about them."""
+
+
 def folder_entries(folder: Folder, roles: Roles, data: DataSet) -> list[Entry]:
     for layout in LAYOUTS:
         if (entries := layout(folder, roles, data)) is not None:
@@ -32,7 +36,7 @@ def folder_entries(folder: Folder, roles: Roles, data: DataSet) -> list[Entry]:
         "caption": "has no captions. Put each in a .txt file named as its picture, or add a table",
         "after": "has no pairs. Put them under the same names in before/ and after/, or add a table",
     }.get(roles[-1], "is a folder; this task needs a table")
-    raise WordsightError(f"{folder.path} {wanted} with {', '.join(roles)}.")
+    raise NoTextsError(f"{folder.path} {wanted} with {', '.join(roles)}.")
 
 
 def _split_folders(folder: Folder, roles: Roles, data: DataSet) -> list[Entry] | None:

@@ -13,8 +13,9 @@ from einops import rearrange
 from pydantic import Field, PositiveInt, model_validator
 from torch import nn
 
-from wordsight.tokenizers.base import LATENT_DECIMALS, Tokenizer
+from wordsight.tokenizers.base import Tokenizer
 from wordsight.tokenizers.cat.budgets import LEVELS, ScoredConfig
+from wordsight.tokenizers.codes import LATENT_DECIMALS
 from wordsight.tokenizers.layers.blocks import cosine_filters
 
 _SHORTCUT_GAIN = 2

@@ -10,8 +10,8 @@ from einops.layers.torch import Rearrange
 from pydantic import Field, PositiveInt, model_validator
 from torch import nn
 
-from wordsight.tokenizers.base import LATENT_DECIMALS
 from wordsight.tokenizers.cat.budgets import LEVELS, ScoredConfig
+from wordsight.tokenizers.codes import LATENT_DECIMALS
 from wordsight.tokenizers.layers.local import FromPixels, Neighbourhood, ToPixels, gated_blocks
 from wordsight.tokenizers.seamless import SeamlessTokenizer, as_grid, as_squares
 

@@ -17,7 +17,7 @@ from wordsight.priors.bits import HISTORY, BitPrior, BitPriorConfig
 from wordsight.settings import Settings
 from wordsight.tokenizers.bsq.model import BsqVit
 from wordsight.tokenizers.bsq.seamless import SeamlessBsq
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
 from wordsight.tokenizers.seamless import as_grid, as_squares
 from wordsight.training.data import Batch, TensorSamples
 from wordsight.training.recipe import Losses, Moment, Recipe
@@ -37,7 +37,7 @@ class BitPriorRecipe(Recipe):
 
     def __init__(self, config: BitPriorConfig, options: BitPriorOptions, data: Path) -> None:
         super().__init__(config, options, data)
-        tokenizer = load_tokenizer(config.tokenizer)
+        tokenizer = trained_tokenizer(config.tokenizer)
         if not isinstance(tokenizer, BsqVit | SeamlessBsq):
             raise WordsightError(f"{config.tokenizer} is no BSQ-ViT, which the codec needs.")
         self.model = BitPrior(config.completed(tokenizer, whole=isinstance(tokenizer, SeamlessBsq)))

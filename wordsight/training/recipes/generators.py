@@ -20,7 +20,7 @@ from wordsight.priors.masked import MaskedGenerator
 from wordsight.progress import tracked
 from wordsight.settings import Settings
 from wordsight.tokenizers.base import Tokenizer
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
 from wordsight.tokenizers.sweet.base import BaseSweet
 from wordsight.training.clips import ClipSamples
 from wordsight.training.data import Augmentation, Batch, PictureSamples, Samples, TensorSamples, labelled_files
@@ -37,7 +37,7 @@ class GeneratorRecipe(Recipe):
 
     def __init__(self, config: PriorConfig, options: GeneratorOptions, data: Path) -> None:
         super().__init__(config, options, data)
-        tokenizer = load_tokenizer(config.tokenizer)
+        tokenizer = trained_tokenizer(config.tokenizer)
         if not self.suits(tokenizer):
             raise WordsightError(f"This recipe needs {self.needs}, and {config.tokenizer} is not.")
         # Not the tokenizer itself, which would be saved with the run.

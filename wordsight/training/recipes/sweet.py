@@ -19,7 +19,7 @@ from wordsight.media.sources import Media
 from wordsight.progress import tracked
 from wordsight.settings import Settings, parse_settings
 from wordsight.tokenizers.bsq.model import BsqVit
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
 from wordsight.tokenizers.sweet.base import BaseSweet
 from wordsight.tokenizers.sweet.model import SweetConfig, SweetTokenizer
 from wordsight.tokenizers.tensors import to_pictures
@@ -61,7 +61,7 @@ class SweetRecipe(Recipe):
 
     def __init__(self, config: SweetConfig, options: SweetOptions, data: Path) -> None:
         super().__init__(config, options, data)
-        proxy = load_tokenizer(options.proxy)
+        proxy = trained_tokenizer(options.proxy)
         if not isinstance(proxy, BsqVit):
             raise WordsightError(f"options.proxy must be a BSQ-ViT, with any quantizer; {options.proxy} is not.")
         self._teacher = proxy.clip_to_codes  # not the tokenizer itself, which would be saved with the run

@@ -1,0 +1,1 @@
+"""Tokenizers whose words mean what they say. They have no weights, and need no PyTorch."""
