@@ -92,6 +92,8 @@ def test_slim_from_a_git_url_is_small_and_sees(tmp_path):
     assert "photo.jpg: motorcycle" in wordsight_("classify photo.jpg --classifier mine.wsc").stdout
     assert "cat" in wordsight_("caption my_classes/cat/cat.jpg").stdout.partition(": ")[2]
     assert "ROAD CLOSED" in wordsight_("words sign.png --ocr").stdout
+    assert wordsight_("encode icon.png --tokenizer shapes --out icon.txt").returncode == 0
+    assert wordsight_("decode icon.txt --out icon.svg").returncode == 0
     checked(
         pip[0],
         "-c",

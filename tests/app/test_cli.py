@@ -68,6 +68,9 @@ def test_picture_commands(cli, hosted, photo, shapes, tmp_path):
     assert cli("encode", photo("lion.jpg"), "--out", "lion.txt")[0] == cli("decode", "lion.txt")[0] == 0
     assert Image.open(tmp_path / "decoded.png").size == Image.open(photo("lion.jpg")).size
     shared = ["--examples", shapes, "--llm", "openai:modern"]
-    assert cli("draw", "circle", *shared, "-n", 2)[1] == "drawing-1.png: circle\ndrawing-2.png: circle\n"
+    assert (
+        cli("draw", "circle", *shared, "--tokenizer", "photos", "-n", 2)[1]
+        == "drawing-1.png: circle\ndrawing-2.png: circle\n"
+    )
     assert cli("restore", "lion.txt", *shared, "--damage", "tokens")[1] == "restored.png\n"
     assert cli("restore", "restored.png", *shared)[0] == 2  # it would overwrite its input

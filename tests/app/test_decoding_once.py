@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageFile
 
+from tests.support.art import art, random_art
 from tests.support.choosing import Chooses
 from tests.support.own_models import MeanColour, Says
 from tests.support.shapes import moving_square, write_video
@@ -78,6 +79,14 @@ def test_seeing(seeing, decodes, task, file):
 def test_writing_pictures(decodes, task):
     PICTURE_TASKS[task](Agent(Chooses(0)), "query.jpg")
     assert decodes["query.jpg"] == max(decodes.values()) == 1
+
+
+def test_writing_pictures_in_plain_words(decodes):
+    for seed, name in enumerate(("a.png", "b.png", "query.png")):
+        art(random_art(2, seed=seed), 4).save(name)
+    agent = Agent(Says("red red\nred red"))
+    assert agent.transform("query.png", [("a.png", "b.png")]).tokenizer == "pixels"
+    assert [decodes[name] for name in ("a.png", "b.png", "query.png")] == [1, 1, 1]
 
 
 def test_reading_text_and_an_eye_with_no_thing_head(decodes):

@@ -28,13 +28,23 @@ for line in (
     ["classify", picture, "--labels", "lion,tower"],
     ["caption", picture, "--samples", "1"],
     ["ask", picture, "What is on the left?"],
+    ["encode", picture, "--tokenizer", "pixels", "--out", "cells.txt"],
+    ["decode", "cells.txt"],
 ):
     assert not app(line, standalone_mode=False), line
+
+from types import SimpleNamespace
+from wordsight import Agent
+
+agent = Agent(SimpleNamespace(generate=lambda prompt: "red oval 50 50 40 40"))
+(ball,) = agent.draw("a ball", examples, "shapes")
+ball.save("ball.svg")
+agent.transform(ball.image, [(ball.image, ball.image)]), agent.restore(ball.image)
 print("heavy:", sorted({"torch", "timm", "pyarrow", "matplotlib", "constriction", "gguf"} & set(sys.modules)))
 """
 
 
-def test_seeing_never_imports_pytorch(photo, shapes, tmp_path):
+def test_seeing_and_plain_words_never_import_pytorch(photo, shapes, tmp_path):
     command = [sys.executable, "-c", SEEING, photo("lion.jpg"), shapes]
     ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert ran.stdout.endswith("heavy: []\n"), ran.stdout + ran.stderr

@@ -41,13 +41,13 @@ def test_a_drawing_forms_in_stages_from_valid_codes(agent, digits):
 def test_the_seed_decides(hosted, digits):
     agent = Agent("openai:modern")
     for seed in (1, 1, 2):
-        agent.draw("7", digits, seed=seed, decoding="pnar", segment=37)
+        agent.draw("7", digits, "digits", seed=seed, decoding="pnar", segment=37)
     first, again, other = (request["seed"] for request in hosted.requests)
     assert first == again != other
 
 
 def test_pnar_segments_do_not_see_each_other(hosted, digits):
-    (drawing,) = Agent("openai:modern").draw("7", digits, decoding="chained")
+    (drawing,) = Agent("openai:modern").draw("7", digits, "digits", decoding="chained")
     queries = {request["messages"][0]["content"].split("\n\n")[1].split("\n")[-1] for request in hosted.requests}
     assert queries == {"7:", f"7: {drawing.words[0]}"}
     assert len(hosted.requests) > 3
@@ -85,13 +85,13 @@ def test_a_trusted_llm_decides_what_a_text_means(text):
 
 def test_the_examples_choose_the_tokenizer(hosted, digits, photo):
     agent, lions = Agent("openai:modern"), {"lion": [photo("lion.jpg"), photo("cheetah1.jpg")]}
-    assert agent.draw("7", digits)[0].codes.model == load_tokenizer("digits").identity
+    assert agent.draw("7", digits, spelling="own")[0].codes.model == load_tokenizer("digits").identity
     assert agent.draw("lion", lions)[0].codes.model == load_tokenizer("photos").identity
 
 
 def test_all_labels_with_more_examples_than_the_cache_keeps(hosted, digits, monkeypatch):
     monkeypatch.setattr("wordsight.tasks.encoded_examples._SPARE", 5)
-    (drawing,) = Agent("openai:modern").draw("1", digits, all_labels=True)
+    (drawing,) = Agent("openai:modern").draw("1", digits, "digits", all_labels=True)
     assert all(f"\n{label}: " in drawing.prompt for label in digits)
 
 

@@ -46,7 +46,7 @@ def test_a_trusted_llms_words_stand(five):
 
 def test_any_word_offers_the_whole_codebook(five):
     pairs, limited, free = pairs_of(ImageOps.mirror), Chooses(0), Chooses(0)
-    Agent(limited).transform(five, pairs)
+    Agent(limited).transform(five, pairs, "digits")
     Agent(free).transform(five, pairs, any_word=True)
     assert max(map(len, limited.menus)) <= 11
     assert {len(menu) for menu in free.menus} == {256}

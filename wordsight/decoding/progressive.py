@@ -44,6 +44,11 @@ class DecodingOptions:
         require_range("temperature", self.temperature, 0, 100)
         require_range("corruption", self.corruption, 0, 1)
 
+    @property
+    def is_for_codebook(self) -> bool:
+        """Whether an option is set that only a trained tokenizer's codes have."""
+        return self.spelling != "positional" or bool(self.corruption) or self.any_word
+
     def rounds(self, layer_ends: Sequence[int]) -> list[list[range]]:
         """The segments of each round. Those of one round are written side by side."""
         tokens = layer_ends[-1]

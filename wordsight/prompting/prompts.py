@@ -24,6 +24,7 @@ T = TypeVar("T")
 class Templates:
     def __init__(self, own: Mapping[str, str | os.PathLike[str]] | None = None) -> None:
         self._paths = {path.stem: path for path in sorted(BUILT_IN.glob("*.j2"))}
+        self.replaced = set(own or ())
         self._compiled: dict[str, Template] = {}
         for name, path in (own or {}).items():
             require_choice("template", name, [*self._paths, *_UNUSED])

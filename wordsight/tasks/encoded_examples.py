@@ -54,6 +54,8 @@ class EncodedExamples:
 
 def best_for(choices: Sequence[EncodedExamples], media: Sequence[Media]) -> EncodedExamples:
     """The one whose tokenizer rebuilds some of these pictures best, from about as many tokens as the shortest takes."""
+    if not media or len(choices) == 1:
+        return choices[-1]
     tokens, sides = min(own.tokenizer.tokens for own in choices), sorted(own.tokenizer.side for own in choices)
     tried = media[:: math.ceil(len(media) / _TRIED)]
     with reading_examples():

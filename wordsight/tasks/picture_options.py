@@ -3,5 +3,7 @@
 from typing import Literal
 
 Damage = Literal["noise", "blur", "mask", "shift", "rotation", "tokens"]
+DEFAULT_TOKENIZERS = ("digits", "photos")  # of the trained ones; the examples choose
 DRAWING_EXAMPLES = 16
+STYLE_EXAMPLES = 4  # in plain words, which are longer
 DRAWING_TEMPERATURE = 0.7

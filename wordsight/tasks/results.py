@@ -1,6 +1,8 @@
 """What the tasks return."""
 
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from PIL import Image
 
@@ -48,3 +50,18 @@ class Picture:
     prompt: str = field(repr=False)  # of the last segment
     usage: Usage
     label: str = ""  # what a drawing's text was taken to mean
+    tokenizer: str = ""  # whose words it was written in, such as "shapes" or "digits"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the picture in the format that the name ends in.
+
+        Args:
+            path: Such as "boat.png". A picture in `shapes` may also be saved as ".svg".
+        """
+        from wordsight.media.output import save_media
+        from wordsight.tokenizers.plain.files import is_svg, save_svg
+
+        if is_svg(Path(path)):
+            save_svg(self.codes, Path(path))
+        else:
+            save_media(self.image, Path(path))

@@ -65,6 +65,5 @@ class Transformer:
     def stages(self, change: Change, seed: int) -> Iterator[Picture]:
         decoder = for_llm(self._models, PairDecoder)(self._models, change.pairs, self._settings, seed, ask_all=True)
         for codes, stage in decoder.stages():
-            yield Picture(
-                change.image(codes), stage.words, self._tokenizer.square_codes(codes), stage.prompt, stage.usage
-            )
+            square, name = self._tokenizer.square_codes(codes), self._tokenizer.name
+            yield Picture(change.image(codes), stage.words, square, stage.prompt, stage.usage, tokenizer=name)

@@ -20,13 +20,14 @@ from wordsight.media.fingerprints import fingerprint
 from wordsight.settings import parse_settings
 from wordsight.storage import digest
 from wordsight.tasks.complexity.scorer import Scorer
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
+from wordsight.tokenizers.plain.base import PlainTokenizer
 
 if TYPE_CHECKING:
     from wordsight.tokenizers.base import Tokenizer
 
 PathLike = str | os.PathLike[str]
-TokenizerChoice: TypeAlias = "PathLike | Tokenizer"
+TokenizerChoice: TypeAlias = "PathLike | Tokenizer | PlainTokenizer"
 Budget = int | Literal["auto"] | None
 T = TypeVar("T")
 MAX_WORDS = 1000
@@ -43,7 +44,7 @@ class Session:
         self.models, self.lock = self.settings.open(own_llm, own_eye, meter), threading.RLock()
         self.scorer = Scorer(self.models)
         self._tasks: OrderedDict[object, Any] = OrderedDict()  # least recently used first
-        self._load_tokenizer: Any = lru_cache(_KEPT)(load_tokenizer)
+        self._load_tokenizer: Any = lru_cache(_KEPT)(trained_tokenizer)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return Session, (self.settings.model_dump(), *self._own)
@@ -67,6 +68,9 @@ class Session:
         return task
 
     def tokenizer(self, choice: TokenizerChoice) -> "Tokenizer":
+        """A trained one."""
+        if isinstance(choice, PlainTokenizer):
+            raise UsageError(f"This needs a trained tokenizer, such as photos-2. {choice.identity} has no network.")
         import_extra("torch", "full")
         from wordsight.tokenizers.base import Tokenizer
 

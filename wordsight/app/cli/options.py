@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Inputs = Annotated[list[Path], Argument(metavar="FILE_OR_FOLDER...", help="Pictures and clips.", readable=False)]
 AsJson = Annotated[bool, Option("--json", help="Print a JSON line for each input.")]
 ShowPrompt = Annotated[bool, Option("--show-prompt", help="Also print the words, the prompt and the cost.")]
-TokenizerName = Annotated[str, Option("--tokenizer", help="A shipped name or a checkpoint folder.")]
+TokenizerName = Annotated[str, Option("--tokenizer", help="pixels, shapes, a shipped name or a folder.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 Budget = Annotated[str | None, Option(metavar="N|auto", help="Words for a picture; auto goes by its complexity.")]
 LlmWeight = Annotated[

@@ -20,19 +20,20 @@ from wordsight.app.cli.options import (
     with_model_flags,
 )
 from wordsight.app.cli.printing import details, json_fields, say
+from wordsight.errors import UsageError
 from wordsight.media import DATA_HELP
 from wordsight.storage import refuse_overwrite
 
 commands = Typer()
 TokenizerChoice = Annotated[
-    str | None, Option(help="A shipped name or a checkpoint folder. By default, digits or photos, by the examples.")
+    str | None, Option(help="shapes, pixels, a shipped name or a folder. By default the LLM and the pictures choose.")
 ]
 
 
 def _decoding_flags(
     decoding: Annotated[str | None, Option(help="par, pnar or chained.")] = None,
-    segment: Annotated[int | None, Option(help="Tokens written for each prompt.")] = None,
-    window: Annotated[int | None, Option(help="Tokens shown before a segment.")] = None,
+    segment: Annotated[int | None, Option(help="Tokens, rows or shapes written for each prompt.")] = None,
+    window: Annotated[int | None, Option(help="Tokens or rows shown before a segment.")] = None,
     temperature: Annotated[float | None, Option(help="Higher gives more varied pictures.")] = None,
     spelling: Annotated[str | None, Option(help="positional, or the tokenizer's own words.")] = None,
     seed: Seed = 0,
@@ -55,9 +56,13 @@ def _pair_flags(
 def draw(
     flags: ModelFlags,
     options: dict[str, Any],
-    text: Annotated[str, Argument(help='A label, or a description of one: "the digit after six".')],
-    examples: Annotated[Path, Option(help="A folder of class folders, or a table with image and label.")],
-    out: Annotated[Path, Option(help="Several drawings are numbered.")] = Path("drawing.png"),
+    text: Annotated[str, Argument(help="What to draw, or how to change --start.")],
+    examples: Annotated[
+        Path | None, Option(help="Pictures that show a style: a folder or a table. The bundled LLM needs them.")
+    ] = None,
+    start: Annotated[Path | None, Option(help="A picture to change, or an SVG that this command wrote.")] = None,
+    out: Annotated[Path, Option(help="A picture, or for shapes an .svg. Several are numbered.")] = Path("drawing.png"),
+    size: Annotated[int | None, Option(help="The width: for shapes in pixels, and for pixels in cells.")] = None,
     tokenizer: TokenizerChoice = None,
     n: Annotated[int, Option("-n", "--n", min=1, help="How many drawings.")] = 1,
     all_labels: Annotated[bool, Option("--all-labels", help="Show every label's examples in one prompt.")] = False,
@@ -65,15 +70,12 @@ def draw(
     show_prompt: ShowPrompt = False,
     as_json: AsJson = False,
 ) -> None:
-    """Draw new pictures like the examples of one label."""
-    from wordsight.media.output import check_format
-
-    check_format(out)
-    files = _example_files(examples)
+    """Draw what a text says, or change a picture as it says."""
+    tokenizer, files = _tokenizer_for(out, tokenizer), [start, *_example_files(examples)]
     for path in numbered(out, n):
         refuse_overwrite(path, *files)
     with open_agent(flags) as agent, _progress("Drawing") as on_stage:
-        options |= given(all_labels=all_labels, max_examples=max_examples, on_stage=on_stage)
+        options |= given(all_labels=all_labels, max_examples=max_examples, start=start, size=size, on_stage=on_stage)
         drawings = agent.draw(text, examples, tokenizer, n, **options)
     for path, drawing in zip(numbered(out, n), drawings, strict=True):
         _save(drawing, text, path, as_json, show_prompt)
@@ -97,10 +99,9 @@ def restore(
     as_json: AsJson = False,
 ) -> None:
     """Remove noise or blur, fill holes, or undo a shift or a turn, at full size."""
-    from wordsight.media.output import check_format
     from wordsight.tokenizers.codefile import read_codes
 
-    check_format(out)
+    tokenizer = _tokenizer_for(out, tokenizer)
     refuse_overwrite(out, picture, mask, *_example_files(examples))
     media: Any = picture
     chosen: Any = tokenizer
@@ -129,14 +130,24 @@ def transform(
 ) -> None:
     """Change a picture as pairs of examples were changed."""
     from wordsight.media.examples import load_pairs
-    from wordsight.media.output import check_format
 
-    check_format(out)
-    shown = load_pairs(pairs)
+    tokenizer, shown = _tokenizer_for(out, tokenizer), load_pairs(pairs)
     refuse_overwrite(out, picture, *(media for pair in shown for media in pair if isinstance(media, Path)))
     with open_agent(flags) as agent, _progress("Transforming") as on_stage:
         result = agent.transform(picture, shown, tokenizer, on_stage=on_stage, **options, **pairing)
     _save(result, str(picture), out, as_json, show_prompt)
+
+
+def _tokenizer_for(out: Path, tokenizer: str | None) -> str | None:
+    """Checks the file's format before the LLM is asked. An SVG asks for shapes."""
+    from wordsight.media.output import check_format
+
+    if out.suffix.lower() != ".svg":
+        check_format(out)
+        return tokenizer
+    if tokenizer not in (None, "shapes"):
+        raise UsageError(f"{out}: only shapes can be saved as SVG. End the name in .png, or use --tokenizer shapes.")
+    return "shapes"
 
 
 @contextmanager
@@ -151,17 +162,20 @@ def _progress(doing: str) -> Iterator[Callable[[Any], None]]:
 
 def _example_files(examples: Path | None) -> list[Path]:
     from wordsight.media.examples import distinct_media
+    from wordsight.media.sources import has_media_suffix
 
-    return [media for media in distinct_media(examples) if isinstance(media, Path)] if examples else []
+    if examples is None or has_media_suffix(examples.name):
+        return [examples] if examples else []
+    return [media for media in distinct_media(examples) if isinstance(media, Path)]
 
 
 def _save(result: Any, source: str, out: Path, as_json: bool, show_prompt: bool) -> None:
-    from wordsight.media.output import save_media
-
-    save_media(result.image, out)
+    result.save(out)
     drawn = f": {result.label}" if result.label else ""
     say(
         json.dumps({"input": source, "image": str(out), **json_fields(result)})
         if as_json
         else f"{out}{drawn}{details(result, show_prompt)}"
     )
+    if not as_json:
+        say(f"Tokenizer: {result.tokenizer}", error=True)

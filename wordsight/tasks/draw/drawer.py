@@ -63,9 +63,8 @@ class Drawer:
         usage, self._unreported = self._unreported, Usage()
         for stage in self._writer.write(lambda written: self.offer(written, self.coherence), seed, self.label):
             codes = self.tokenizer.square_codes(np.concatenate([stage.codes[: stage.done], common[stage.done :]]))
-            yield Picture(
-                self.tokenizer.decode(codes), stage.words, codes, stage.prompt, usage + stage.usage, self.label
-            )
+            image, spent = self.tokenizer.decode(codes), usage + stage.usage
+            yield Picture(image, stage.words, codes, stage.prompt, spent, self.label, self.tokenizer.name)
 
     def offer(self, written: np.ndarray, coherence: float) -> list[Candidates]:
         """The examples' codes, weighted so that the drawing is new and still of one piece.

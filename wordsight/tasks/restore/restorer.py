@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 from PIL import Image
 
 from wordsight.decoding.progressive import DecodingOptions
-from wordsight.errors import MediaError, UsageError, require_choice, require_range
+from wordsight.errors import UsageError, require_range
 from wordsight.llm.meter import Usage
 from wordsight.media.clips import read_whole_still
 from wordsight.media.fingerprints import fingerprint
-from wordsight.media.pictures import read_picture
-from wordsight.media.sources import Media, describe
+from wordsight.media.sources import Media
 from wordsight.tasks.encoded_examples import EncodedExamples
 from wordsight.tasks.models import Models
 from wordsight.tasks.pairs.decoder import PairDecoder
-from wordsight.tasks.picture_options import Damage
+from wordsight.tasks.restore.damage import check_damage, read_mask
 from wordsight.tasks.restore.repairs import Repair, clean, fill, impute, realign
 from wordsight.tasks.results import Picture
 from wordsight.tasks.small_llm import for_llm
@@ -34,7 +32,6 @@ class Restorer:
         damage: str,
         settings: DecodingOptions,
     ) -> None:
-        require_choice("damage", damage, get_args(Damage))
         self._models, self._encoded, self._damage, self._settings = models, encoded, damage, settings
         self._tokenizer = encoded.tokenizer
         self._keys = list(dict.fromkeys(encoded.add(examples)))
@@ -45,8 +42,7 @@ class Restorer:
         return replace(repair, windows=windows)
 
     def _repair(self, media: Media | Codes, mask: Media | None) -> Repair:
-        if (mask is None) == (self._damage == "mask"):
-            raise UsageError("damage='mask' and a mask go together. In the mask, white marks what is missing.")
+        check_damage(self._damage, mask)
         tokenizer = self._tokenizer
         picture, others = self._read(media)
         if self._damage == "tokens":
@@ -56,7 +52,7 @@ class Restorer:
             return impute(picture, observed, tokenizer, self._encoded.codes(others))
         pool = self._encoded.pixels(others)
         if mask is not None:
-            return fill(picture, _read_mask(mask, picture.size), tokenizer, pool)
+            return fill(picture, read_mask(mask, picture.size), tokenizer, pool)
         if self._damage in ("noise", "blur"):
             return clean(picture, self._damage == "blur", tokenizer, pool)
         return realign(picture, self._damage == "rotation", tokenizer, pool)
@@ -65,7 +61,7 @@ class Restorer:
         """The draft, then the picture after each round of each window. `codes` are the latest window's."""
         require_range("seed", seed, 0)
         drafted = repair.windows[0].pairs.draft if repair.windows else self._codes_of(repair.draft)
-        result = Picture(repair.draft, [], self._tokenizer.square_codes(drafted), "", Usage())
+        result = Picture(repair.draft, [], self._tokenizer.square_codes(drafted), "", Usage(), "", self._tokenizer.name)
         yield result
         finished: list[np.ndarray] = []
         for window in repair.windows:
@@ -78,6 +74,7 @@ class Restorer:
                     self._tokenizer.square_codes(codes),
                     stage.prompt or earlier.prompt,
                     earlier.usage + stage.usage,
+                    tokenizer=earlier.tokenizer,
                 )
                 yield result
             finished.append(codes)
@@ -94,15 +91,3 @@ class Restorer:
 
     def _codes_of(self, picture: Image.Image) -> np.ndarray:
         return np.asarray(self._tokenizer.encode_squares(to_tensor([picture], self._tokenizer.side))[0])
-
-
-def _read_mask(mask: Media, size: tuple[int, int]) -> np.ndarray:
-    drawn = read_picture(mask)
-    if drawn.size != size:
-        raise MediaError(
-            f"{describe(mask)}: the mask is {drawn.width}x{drawn.height}, and the picture is {size[0]}x{size[1]}."
-        )
-    missing = np.asarray(drawn.convert("L")) >= 128
-    if missing.all():
-        raise MediaError(f"{describe(mask)}: the mask is all white, which leaves nothing of the picture.")
-    return missing

@@ -14,6 +14,7 @@ _VARIANTS = {
     "Answerer": "ask:SmallAnswerer",
     "WeighingAnswerer": "ask:SmallAnswerer",
     "Drawer": "draw:SmallDrawer",
+    "VocabularyChooser": "plain:SmallVocabularyChooser",
     "PairDecoder": "pairs:VotingPairDecoder",
 }
 

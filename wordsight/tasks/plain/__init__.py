@@ -1,0 +1,1 @@
+"""Drawing, transforming and restoring in plain words, where the LLM decides every cell or shape."""
