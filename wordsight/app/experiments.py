@@ -11,10 +11,10 @@ from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
-from wordsight.app.provenance import content_hashes, differences
+from wordsight.app.provenance import DATA_KEYS, content_hashes, differences
 from wordsight.app.settings import ModelSettings
 from wordsight.errors import WordsightError
-from wordsight.evaluation.base import EvaluationSettings, Measurement, Record, Report, evaluation_type
+from wordsight.evaluation.base import EvaluationSettings, Measurement, Record, Report, evaluation_type, open_evaluation
 from wordsight.evaluation.reports import versions, write_csv, write_plot
 from wordsight.media.output import save_media
 from wordsight.settings import parse_settings, read_toml
@@ -23,7 +23,7 @@ from wordsight.tasks.models import Models
 
 LOG_VERSION = 1
 MAX_CELLS = 10_000
-_PATHS = ("data", "examples", "names", "video_network", "cache")  # always relative to the file
+_PATHS = ("data", "examples", "judge", "names", "video_network", "cache")  # always relative to the file
 _MAYBE_PATHS = ("llm", "motion", "tokenizer", "lexicon", "prior")  # or a name
 # These don't change what an item measures, so a run may be resumed with other values.
 _INCIDENTAL = {"parallel", "timeout", "max_calls", "cache"}
@@ -93,7 +93,7 @@ def _located(key: str, value: Any, file: Path) -> Any:
     if not isinstance(value, str) or key not in _PATHS + _MAYBE_PATHS or value == "built-in":
         return value
     expanded = os.path.expandvars(value)
-    expanded, mark, options = expanded.partition("::") if key in ("data", "examples") else (expanded, "", "")
+    expanded, mark, options = expanded.partition("::") if key in DATA_KEYS else (expanded, "", "")
     if expanded.startswith("$"):
         raise WordsightError(f"{file}: '{key}' needs the environment variable {expanded.split('/')[0]}.")
     try:
@@ -105,7 +105,7 @@ def _located(key: str, value: Any, file: Path) -> Any:
 
 
 def run_experiment(cells: list[Cell], out: Path) -> Iterator[tuple[Cell, Report]]:
-    inputs = [Path(cell.description.get(key) or cell.settings.data) for cell in cells for key in ("data", "examples")]
+    inputs = [Path(cell.description.get(key) or cell.settings.data) for cell in cells for key in DATA_KEYS]
     for name in ("log.jsonl", "results.csv"):
         refuse_overwrite(out / name, *inputs)
     with sole_writer(out):
@@ -142,7 +142,7 @@ def _sealed(record: Record) -> Record:
 
 
 def _run_cell(cell: Cell, models: Models, log: JsonLines, earlier: list[Record]) -> Report:
-    evaluation = evaluation_type(cell.task)(models, cell.settings)
+    evaluation = open_evaluation(cell.task, models, cell.settings)
     settings = {key: value for key, value in cell.description.items() if key not in _INCIDENTAL}
     start: Record = {
         "name": cell.name,

@@ -14,7 +14,7 @@ from wordsight.media.sources import MEDIA_SUFFIXES
 from wordsight.prompting.prompts import BUILT_IN
 from wordsight.storage import DiskCache, cache_folder, digest, file_stamp
 
-_DATA = ("data", "examples")
+DATA_KEYS = ("data", "examples", "judge")
 _TEXT_SUFFIXES = {*TABLE_SUFFIXES, ".txt", ".caption", ".cls"}
 _NAMED_PATH = re.compile(r"(?:hf:|embedded:|tokenizer:|clip:local-dir:|clip:[^/:]+/)(.+?)(?:@[\w.-]+)?")
 
@@ -26,7 +26,7 @@ def content_hashes(settings: Mapping[str, Any], out: Path) -> dict[str, str]:
     hashes["wordsight itself"] = digest(__version__, _hash_of(fitted.FOLDER.glob("*/*.json")))[:12]
     for key, value in settings.items():
         if path := _path_in(value):
-            files = _data_files(path, value) if key in _DATA else [path] if path.is_file() else path.iterdir()
+            files = _data_files(path, value) if key in DATA_KEYS else [path] if path.is_file() else path.iterdir()
             hashes[f"the content of '{key}'"] = _hash_of(file for file in files if out.resolve() not in file.parents)
     return hashes
 

@@ -21,6 +21,7 @@ from wordsight.media.examples import Example
 from wordsight.progress import tracked
 from wordsight.settings import Settings
 from wordsight.tasks.models import Models
+from wordsight.tokenizers.catalog import is_plain
 
 Record = dict[str, Any]  # one item's outcome, as JSON
 log = logging.getLogger(__name__)
@@ -41,6 +42,14 @@ EVALUATIONS = {
     "adaptive": "complexity:Adaptation",
     "compress": "compression:Compression",
 }
+# With `pixels` or `shapes`.
+_IN_PLAIN_WORDS = {
+    "reconstruct": "plain.reconstruct:PlainReconstruction",
+    "draw": "plain.drawing:PlainDrawings",
+    "restore": "plain.restoring:PlainRestorations",
+    "transform": "plain.transforming:PlainTransformations",
+}
+TOKENIZER_HELP = "pixels, shapes, a shipped name or a checkpoint folder."
 
 
 class EvaluationSettings(Settings):
@@ -53,10 +62,10 @@ class LimitedSettings(EvaluationSettings):
 
 
 class ProgressiveSettings(EvaluationSettings):
-    examples: str = Field(description="Example pictures, apart from those in DATA.")
+    examples: str = Field("", description="Example pictures, apart from those in DATA.")
     decoding: str = Field("auto", description="par, pnar or chained.")
-    segment: int | None = Field(None, ge=1, description="Tokens written for each prompt.")
-    window: int | None = Field(None, ge=0, description="Tokens shown before a segment.")
+    segment: int | None = Field(None, ge=1, description="Tokens, rows or shapes written for each prompt.")
+    window: int | None = Field(None, ge=0, description="Tokens or rows shown before a segment.")
     spelling: str = Field("positional", description="positional, or the tokenizer's own words.")
     temperature: float
 
@@ -127,6 +136,13 @@ def evaluation_type(task: str) -> type[Evaluation]:
     require_choice("task", task, EVALUATIONS)
     kind: type[Evaluation] = pkgutil.resolve_name(f"wordsight.evaluation.{EVALUATIONS[task]}")
     return kind
+
+
+def open_evaluation(task: str, models: Models, settings: EvaluationSettings) -> Evaluation:
+    kind = evaluation_type(task)
+    if task in _IN_PLAIN_WORDS and is_plain(getattr(settings, "tokenizer", None)):
+        kind = pkgutil.resolve_name(f"wordsight.evaluation.{_IN_PLAIN_WORDS[task]}")
+    return kind(models, settings)
 
 
 def require_apart(tests: Iterable[Example], examples: Iterable[Example]) -> None:

@@ -30,7 +30,7 @@ from wordsight.tasks.complexity.descriptions import Description
 from wordsight.tasks.complexity.scorer import Scorer
 from wordsight.tasks.models import Models
 from wordsight.tokenizers.cat.budgets import WHOLE_JPEG, acceptable_levels, fit_thresholds, jpeg_score, levels_for
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
 from wordsight.tokenizers.seamless import SeamlessTokenizer
 
 _BUILT_IN = Path(__file__).with_name("scored_captions.tsv")
@@ -85,7 +85,7 @@ class Adaptation(Evaluation):
 
     def __init__(self, models: Models, settings: AdaptationSettings) -> None:
         super().__init__(models, settings)
-        self._tokenizer = load_tokenizer(settings.tokenizer)
+        self._tokenizer = trained_tokenizer(settings.tokenizer)
         self._chooser = TokenChooser(models, Scorer(models), self._tokenizer)
         self._files = self.sample(distinct_media(settings.data), settings.limit)
         self.items = len(self._files)

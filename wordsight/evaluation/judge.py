@@ -19,6 +19,8 @@ from wordsight.training.plan import load_plan
 from wordsight.training.recipes.judge import Judge
 from wordsight.training.trainer import train
 
+JUDGE_STEPS = 1000
+
 
 def judge_pictures(
     made: Mapping[str, Sequence[Image.Image]],
@@ -28,7 +30,7 @@ def judge_pictures(
     steps: int,
 ) -> Report:
     """For each method: how often its pictures show the label asked for, and how far they lie from real ones."""
-    judge = _trained_judge(training_data, steps)
+    judge = trained_judge(training_data, steps)
     verdicts, real_features = judge.inspect([read_picture(example.media) for example in real])
     figures, sheets = [], []
     for method, pictures in made.items():
@@ -45,7 +47,7 @@ def judge_pictures(
     return Report(figures, Image.fromarray(np.concatenate(sheets, axis=1)))
 
 
-def _trained_judge(data: str, steps: int) -> Judge:
+def trained_judge(data: str, steps: int = JUDGE_STEPS) -> Judge:
     """Trained on these labelled pictures at first use, then kept in the cache."""
     plan = load_plan("judge", [f"train.steps={steps}"])
     key = digest(

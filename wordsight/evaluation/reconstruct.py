@@ -1,6 +1,5 @@
 """A tokenizer's round trip."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
@@ -10,6 +9,7 @@ from PIL import Image
 from pydantic import Field, PositiveInt
 
 from wordsight.evaluation.base import (
+    TOKENIZER_HELP,
     Evaluation,
     LimitedSettings,
     Measurement,
@@ -18,6 +18,7 @@ from wordsight.evaluation.base import (
     measured_mean,
     measured_means,
 )
+from wordsight.evaluation.baselines import by_thumbnail
 from wordsight.evaluation.paper_metrics import OF_PAIRS, OF_SETS, Embeddings, MetricSettings, PaperMetrics
 from wordsight.evaluation.picture_metrics import psnr, seam_ratio, ssim
 from wordsight.evaluation.sheets import sheet_of, thumbnails
@@ -29,7 +30,7 @@ from wordsight.media.pictures import resized
 from wordsight.media.sources import Media
 from wordsight.progress import tracked
 from wordsight.tasks.models import Models
-from wordsight.tokenizers.catalog import load_tokenizer
+from wordsight.tokenizers.catalog import trained_tokenizer
 from wordsight.tokenizers.spae.scalable import ScalablePyramid
 from wordsight.tokenizers.sweet.base import BaseSweet
 
@@ -47,7 +48,7 @@ class FrameSettings(LimitedSettings):
 
 
 class ReconstructSettings(MetricSettings, FrameSettings):
-    tokenizer: str = Field("photos", description="A shipped name or a checkpoint folder.")
+    tokenizer: str = Field("photos", description=TOKENIZER_HELP)
 
 
 class Reconstruction(Evaluation):
@@ -57,7 +58,7 @@ class Reconstruction(Evaluation):
 
     def __init__(self, models: Models, settings: ReconstructSettings) -> None:
         super().__init__(models, settings)
-        self._tokenizer = load_tokenizer(settings.tokenizer)
+        self._tokenizer = trained_tokenizer(settings.tokenizer)
         self._files = self.sample(distinct_media(settings.data), settings.limit)
         self.items = len(self._files)
         self._metrics = PaperMetrics(settings, models, OF_PAIRS | OF_SETS)
@@ -77,10 +78,7 @@ class Reconstruction(Evaluation):
         if len(frames) > 1:
             made["first frame repeated"] = [made[self._name(tokenizer.tokens)][0]] * len(frames)
         made |= self._by_shortcuts(frames, made[self._name(tokenizer.tokens)])
-        # The baseline that needs no model: a smaller picture of as many bits.
-        pixels = tokenizer.bits(codes) / 24 / len(frames)
-        small = (max(1, round(math.sqrt(pixels))),) * 2
-        made["thumbnail of equal size"] = [resized(resized(frame, small), frame.size) for frame in frames]
+        made["thumbnail of equal size"] = [by_thumbnail(frame, tokenizer.bits(codes) / len(frames)) for frame in frames]
         record = {
             "input": str(self._files[index]),
             "PSNR": {method: psnr(np.array(decoded), clip) for method, decoded in made.items()},

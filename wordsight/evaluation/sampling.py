@@ -9,7 +9,7 @@ from pydantic import Field, PositiveInt
 
 from wordsight.errors import UsageError
 from wordsight.evaluation.base import Evaluation, Measurement, Record, Report
-from wordsight.evaluation.judge import judge_pictures
+from wordsight.evaluation.judge import JUDGE_STEPS, judge_pictures
 from wordsight.evaluation.paper_metrics import OF_SETS, MetricSettings, PaperMetrics
 from wordsight.media.clips import Frames
 from wordsight.media.examples import LABELLED, load_examples
@@ -28,7 +28,7 @@ class SampleSettings(MetricSettings):
     guidance: float | None = Field(None, description="By default, the generator's own.")
     temperature: float | None = Field(None, description="By default, the generator's own.")
     tokens: PositiveInt | None = Field(None, description="For a diffusion generator; by default, each label's own.")
-    judge_steps: PositiveInt = Field(1000, description="Training steps for the classifier.")
+    judge_steps: PositiveInt = Field(JUDGE_STEPS, description="Training steps for the classifier.")
 
 
 class Samples(Evaluation):

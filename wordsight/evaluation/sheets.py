@@ -10,24 +10,28 @@ from wordsight.evaluation.base import Record
 from wordsight.media.output import contact_sheet
 
 COLUMNS = 12
+SIDE = 128
 
 
 def thumbnails(index: int, pictures: Mapping[str, Image.Image]) -> Record:
-    if index >= COLUMNS:
-        return {}
-    packed = {}
-    for title, picture in pictures.items():
-        small, buffer = picture.copy(), io.BytesIO()
-        small.thumbnail((128, 128))
-        small.save(buffer, "PNG")
-        packed[title] = base64.b64encode(buffer.getvalue()).decode()
-    return {"pictures": packed}
+    return {"pictures": {title: packed(own) for title, own in pictures.items()}} if index < COLUMNS else {}
 
 
-def sheet_of(records: Sequence[Record]) -> Image.Image:
+def packed(picture: Image.Image) -> str:
+    small, buffer = picture.copy(), io.BytesIO()
+    small.thumbnail((SIDE, SIDE))
+    small.save(buffer, "PNG")
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def unpacked(text: str) -> Image.Image:
+    return Image.open(io.BytesIO(base64.b64decode(text)))
+
+
+def sheet_of(records: Sequence[Record], cell: int = 64) -> Image.Image:
     """A column for each item, and a row for each of its pictures."""
     rows: dict[str, list[Image.Image]] = {}
     for record in records:
-        for title, packed in record.get("pictures", {}).items():
-            rows.setdefault(title, []).append(Image.open(io.BytesIO(base64.b64decode(packed))))
-    return contact_sheet(list(rows.items()))
+        for title, text in record.get("pictures", {}).items():
+            rows.setdefault(title, []).append(unpacked(text))
+    return contact_sheet(list(rows.items()), cell)

@@ -66,7 +66,7 @@ def _measure(task: str, flags: ModelFlags, values: dict[str, Any], out: Path, as
 
     from wordsight.app.experiments import LOG_VERSION, Cell
     from wordsight.app.settings import ModelSettings
-    from wordsight.evaluation.base import evaluation_type
+    from wordsight.evaluation.base import evaluation_type, open_evaluation
     from wordsight.evaluation.reports import measurement_table, versions
     from wordsight.media.output import save_media
     from wordsight.settings import parse_settings
@@ -79,7 +79,7 @@ def _measure(task: str, flags: ModelFlags, values: dict[str, Any], out: Path, as
     out = out if out.suffix.lower() == ".json" else out / f"{task}.json"
     refuse_overwrite(out, *(Path(values[name]) for name in ("data", "examples") if values.get(name)))
     with closing(cell.models.open()) as models:
-        evaluation = kind(models, cell.settings)
+        evaluation = open_evaluation(task, models, cell.settings)
         records = list(evaluation.records(range(evaluation.items), task))
         report = evaluation.report_on(records)
     summary = {
