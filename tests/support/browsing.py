@@ -12,11 +12,11 @@ from playwright.sync_api import expect
 
 
 @contextmanager
-def serving(folder, **environment):
+def serving(folder, *flags, **environment):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "wordsight", "ui", "--port", str(port)]
+    command = [sys.executable, "-m", "wordsight", "ui", "--port", str(port), *flags]
     with subprocess.Popen(command, cwd=folder, env=os.environ | environment) as server:
         try:
             for _ in range(600):

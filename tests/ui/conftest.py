@@ -37,7 +37,7 @@ def visit(browser, url):
     """Opens a tab as a new visitor. Any request to another host or script error fails the test."""
     pages, outside, crashes = [], [], []
 
-    def open_tab(name=None):
+    def open_tab(name=None, url=url):
         page = browser.new_page(viewport={"width": 1200, "height": 900})
         page.set_default_timeout(120_000)
         page.route(re.compile(f"^(?!{url})http"), lambda route: (outside.append(route.request.url), route.abort()))

@@ -5,6 +5,9 @@ from PIL import Image
 from pillow_heif import from_pillow
 from playwright.sync_api import expect
 
+from tests.support.browsing import serving
+from tests.support.fake_api import saying
+
 pytestmark = pytest.mark.browser
 
 
@@ -59,6 +62,19 @@ def test_draw_shows_its_label_and_can_be_stopped(visit):
     tab.fits_both_widths("draw")
 
 
+def test_drawing_in_shapes_with_an_llm_of_ones_own(visit, hosted, tmp_path):
+    hosted.script = [saying("skyblue box 0 0 100 100\ngold oval 50 50 40 40")]
+    with serving(tmp_path, "--llm", "openai:modern") as url:
+        tab = visit("Draw", url)
+        tab.press("Try: a lighthouse at sunset")
+        expect(tab.field("The words that the LLM wrote")).to_have_value(re.compile("\ngold oval"))
+        tab.finishes()
+        assert tab.picture_size("Drawing") == (512, 512)
+        tab.fits_both_widths("draw-shapes")
+        tab.download(tab.panel.locator("a[download='drawing.svg']"), tmp_path / "drawing.svg")
+    assert "<ellipse" in (tmp_path / "drawing.svg").read_text()
+
+
 def test_restore_examples(visit):
     tab = visit("Restore")
     tab.press("Try: a scratch")
@@ -102,4 +118,6 @@ def test_tokenizers(visit):
     tab.press("Try: a photo")
     assert tab.picture_size("original") == (320, 215)
     expect(tab.panel.get_by_text(re.compile(r"^\s*\d\d\.\d\s*$")).last).to_be_visible()  # a PSNR
+    tab.press("Try: an icon")
+    expect(tab.field("In shapes")).to_have_value(re.compile("gold oval"))
     tab.fits_both_widths("tokenizers")

@@ -10,6 +10,7 @@ from wordsight.bundled import package_file
 from wordsight.errors import UsageError
 from wordsight.media.output import save_media
 from wordsight.storage import write_file
+from wordsight.tokenizers.catalog import plain_tokenizer
 
 # Each photo's package, file and credit.
 _PHOTOS = {
@@ -31,6 +32,12 @@ _CAPTIONS = {
     "motorcycle": "A red motorcycle is parked in a garage.",
     "person": "A smiling astronaut poses beside a flag.",
 }
+_BOAT = """skyblue box 0 0 100 100
+gold oval 80 20 20 20
+steelblue box 0 70 100 30
+white polygon 48 14 48 62 18 62
+tomato polygon 52 24 52 62 74 62
+saddlebrown polygon 16 66 82 66 70 80 28 80"""
 _NOISE = 25  # standard deviation, of 255
 
 
@@ -60,6 +67,7 @@ def _contents() -> Iterator[tuple[str, str | Image.Image | list[Image.Image]]]:
     yield "photo.jpg", sample_photo("motorcycle")
     yield "noisy.png", _noisy(sample_photo("cat"))
     yield "sign.png", _sign("ROAD CLOSED\nUNTIL FRIDAY")
+    yield "icon.png", _icon()
     yield "clip.mp4", _pan(sample_photo("coffee"))
     for label, name in CLASS_PHOTOS.items():
         yield f"my_classes/{label}/{name}.jpg", sample_photo(name)
@@ -95,6 +103,12 @@ def _sign(text: str) -> Image.Image:
     draw.rounded_rectangle((12, 12, 467, 267), 20, outline="black", width=8)
     draw.multiline_text((240, 140), text, "black", ImageFont.load_default(56), "mm", spacing=24, align="center")
     return sign
+
+
+def _icon() -> Image.Image:
+    shapes = plain_tokenizer("shapes")
+    picture: Image.Image = shapes.decode(shapes.parse(_BOAT), size=256)
+    return picture
 
 
 def _pan(photo: Image.Image, frames: int = 32) -> list[Image.Image]:

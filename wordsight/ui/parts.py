@@ -13,15 +13,19 @@ from wordsight.ui.actions import QUIET
 from wordsight.ui.files import preview, served, thumbnail
 
 _SHOWN_SIDE = 320
-shipped_tokenizer = cache(load_tokenizer)
+
+
+@cache
+def shipped_tokenizer(name: str) -> Any:
+    return load_tokenizer(name)
 
 
 class Agents:
     """Calls on one Agent take turns, so long work gets a fork of its own, and short questions don't wait for it."""
 
-    def __init__(self, agent: Agent, ocr: bool, has_one_llm: bool) -> None:
+    def __init__(self, agent: Agent, ocr: bool, has_one_llm: bool, is_bundled: bool = True) -> None:
         """`has_one_llm` is for a local model that may not fit in memory twice. Long work then takes turns too."""
-        self.ocr, self._has_one_llm = ocr, has_one_llm
+        self.ocr, self._has_one_llm, self.is_bundled = ocr, has_one_llm, is_bundled
         self._agents = {(False, ocr): agent}
         self._forking = threading.Lock()
 
@@ -92,4 +96,5 @@ def prompt_panel() -> list[gr.Textbox]:
 
 
 def prompt_values(result: Any) -> list[str]:
-    return [str(result.usage), result.prompt or "No LLM was asked."]
+    path = f"; tokenizer: {result.tokenizer}" if getattr(result, "tokenizer", "") else ""
+    return [f"{result.usage}{path}", result.prompt or "No LLM was asked."]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from PIL import Image, ImageFilter, ImageOps
 from wordsight import Picture, UsageError
 from wordsight.app.samples import sample_digits
 from wordsight.ui.actions import QUIET, Action, Progress, example_buttons, stages_of
-from wordsight.ui.files import preview, sample, served
+from wordsight.ui.files import keeping_opacity, new_file, preview, sample, served
 from wordsight.ui.parts import (
     Agents,
     enlarged,
@@ -26,32 +27,45 @@ from wordsight.ui.parts import (
 
 
 def draw_tab(agents: Agents) -> None:
-    gr.Markdown("The LLM reads example digits as words, and writes a new one row by row.")
+    gr.Markdown("The LLM writes a picture in words: shapes, a grid of colours, or a trained tokenizer's codes.")
+    hint("The bundled LLM only imitates examples. To draw anything, start the demo with `--llm`.", agents.is_bundled)
+    things = () if agents.is_bundled else ("a lighthouse at sunset", "a fox in the snow")
+    texts = {text: text for text in things} | {"a 3": "3", "the digit after six": "the digit after six"}
     examples = example_buttons(
-        {"a 3": lambda: ["3", None], "the digit after six": lambda: ["the digit after six", None]}
+        {title: partial(list, [text, text not in things, None, None]) for title, text in texts.items()}
     )
     with gr.Row():
         with gr.Column():
-            text = gr.Textbox(label="What to draw", placeholder="A digit, or a description of one", max_lines=1)
+            text = gr.Textbox(label="What to draw", max_lines=1)
+            digits = gr.Checkbox(agents.is_bundled, label="Show it the sample digits", container=False)
             seed = gr.Slider(0, 99, step=1, label="Variation")
-            with gr.Accordion("Draw something else", open=False):
-                files = gr.File(label="Pictures of the thing to draw", file_count="multiple", height=90)
+            with gr.Accordion("Your own pictures", open=False):
+                shows = "Pictures of the thing to draw" if agents.is_bundled else "Pictures that show a style"
+                files = gr.File(label=shows, file_count="multiple", height=90)
+                start = gr.File(label="A picture to change as the text says", height=90, visible=not agents.is_bundled)
             action = Action("Draw", long=True)
         with gr.Column():
             (image,), label = picture_row(["Drawing"]), text_output("Taken to mean", lines=1, elem_classes="answer")
-            words = text_output("The words that the LLM wrote", lines=3)
+            words = text_output("The words that the LLM wrote", lines=3, max_lines=10)
+            saved = gr.File(label="Download", file_count="multiple", interactive=False, height=90)
     panel = prompt_panel()
 
-    def run(text: str, seed: int, paths: list[str] | None) -> Iterator[Any]:
+    def run(text: str, seed: int, digits: bool, paths: list[str] | None, start: str | None) -> Iterator[Any]:
         text = required(text.strip(), "something to draw")
-        shown = {text: paths} if paths else sample("digits")
-        return forming(
-            lambda on_stage: agents.get(long=True).draw(text, shown, seed=int(seed), on_stage=on_stage)[0],
-            lambda stage: [enlarged(stage.image), stage.label, " ".join(stage.words), *prompt_values(stage)],
-        )
+        shown = ({text: paths} if agents.is_bundled else paths) if paths else sample("digits") if digits else None
+        draw = partial(agents.get(long=True).draw, text, shown, seed=int(seed), start=start)
+        return forming(lambda on_stage: draw(on_stage=on_stage)[0], lambda stage: _drawn(stage, text))
 
-    action.runs(run, [text, seed, files], [image, label, words, *panel])
-    action.offers(examples, [text, files])
+    action.runs(run, [text, seed, digits, files, start], [image, label, words, saved, *panel])
+    action.offers(examples, [text, digits, files, start])
+
+
+def _drawn(stage: Picture, text: str) -> list[Any]:
+    files = [new_file(f"drawing.{suffix}") for suffix in (("png", "svg") if stage.tokenizer == "shapes" else ("png",))]
+    for file in files:
+        stage.save(file)
+    words = getattr(stage.codes, "text", " ".join(stage.words))
+    return [enlarged(stage.image), stage.label or text, words, list(map(str, files)), *prompt_values(stage)]
 
 
 @dataclass
@@ -98,10 +112,10 @@ def transform_tab(agents: Agents) -> None:
         if len(required(pairs.befores, "pairs of pictures")) != len(pairs.afters):
             raise UsageError(f"Each before needs an after; there are {len(pairs.befores)} and {len(pairs.afters)}.")
         shown = list(zip(pairs.befores, pairs.afters, strict=True))
-        original = served(enlarged(picture))
+        original, new = served(enlarged(picture)), keeping_opacity(str(path), picture)
         yield [original, None, "", ""]
         yield from forming(
-            lambda on_stage: agents.get(long=True).transform(picture, shown, on_stage=on_stage),
+            lambda on_stage: agents.get(long=True).transform(new, shown, on_stage=on_stage),
             lambda stage: [original, enlarged(stage.image), *prompt_values(stage)],
         )
 

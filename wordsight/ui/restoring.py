@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFilter
 from wordsight import UsageError, WordsightError
 from wordsight.app.samples import sample_photo
 from wordsight.ui.actions import QUIET, Action, example_buttons
-from wordsight.ui.files import preview, sample, served
+from wordsight.ui.files import keeping_opacity, preview, sample, served
 from wordsight.ui.parts import (
     Agents,
     enlarged,
@@ -82,10 +82,10 @@ def restore_tab(agents: Agents) -> None:
     def run(path: str | None, damage: Any, painted: _Masks, given: _Masks, paths: list[str] | None) -> Iterator[Any]:
         picture = preview(required(path, "a picture"), None)
         mask = _joined([*painted.layers, *given.layers], picture.size) if damage == "mask" else None
-        original = served(enlarged(picture))
+        original, damaged = served(enlarged(picture)), keeping_opacity(str(path), picture)
         yield [original, None, "", ""]
         yield from forming(
-            lambda on_stage: agents.get(long=True).restore(picture, paths or None, damage, mask, on_stage=on_stage),
+            lambda on_stage: agents.get(long=True).restore(damaged, paths or None, damage, mask, on_stage=on_stage),
             lambda stage: [original, enlarged(stage.image), *prompt_values(stage)],
         )
 

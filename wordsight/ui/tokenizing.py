@@ -8,22 +8,28 @@ import gradio as gr
 import numpy as np
 from skimage.metrics import peak_signal_noise_ratio
 
-from wordsight import read_frames
+from wordsight import Codes, read_frames
 from wordsight.ui.actions import Action, Progress, example_buttons
 from wordsight.ui.files import sample
-from wordsight.ui.parts import Agents, enlarged, media_input, picture_row, required, shipped_tokenizer
+from wordsight.ui.parts import Agents, enlarged, media_input, picture_row, required, shipped_tokenizer, text_output
 
 _TOKENIZERS = ("photos-2", "photos", "bsq-2", "qgvae-2", "sweet-2", "cat-2")
+_PLAIN = ("pixels", "shapes")
 _FRAMES = 17
 
 
 def tokenizers_tab(agents: Agents) -> None:
     gr.Markdown(
-        "One picture, or the start of a clip, through each tokenizer. The last frame is shown. "
+        "One picture, or the start of a clip, through each tokenizer. The last frame is shown, and is all that "
+        "`pixels` and `shapes` take. "
         "For `cat-2`, the picture's complexity chooses the number of tokens."
     )
     examples = example_buttons(
-        {"a photo": lambda: sample("my_classes/cat/cat.jpg"), "a clip": lambda: sample("clip.mp4")}
+        {
+            "a photo": lambda: sample("my_classes/cat/cat.jpg"),
+            "an icon": lambda: sample("icon.png"),
+            "a clip": lambda: sample("clip.mp4"),
+        }
     )
     with gr.Row():
         with gr.Column():
@@ -33,21 +39,31 @@ def tokenizers_tab(agents: Agents) -> None:
             table = gr.Dataframe(
                 headers=["tokenizer", "tokens", "bytes", "PSNR, dB"], interactive=False, show_label=False
             )
-    pictures = picture_row(["original", *_TOKENIZERS], min_width=120)
+    pictures = picture_row(["original", *_PLAIN, *_TOKENIZERS], min_width=120)
+    with gr.Row():
+        words = [text_output(f"In {name}", lines=6, max_lines=6, autoscroll=False) for name in _PLAIN]
 
     def run(path: str | None, side: int) -> Iterator[Any]:
         frames = read_frames(required(path, "a picture or a clip"), _FRAMES, int(side), spread=False)
         clip, rows, shown = np.array(frames), [], [frames[-1]]
+        plain = [shipped_tokenizer(name).encode(frames[-1]) for name in _PLAIN]
+        for name, codes in zip(_PLAIN, plain, strict=True):
+            shown.append(shipped_tokenizer(name).decode(codes).convert("RGB"))
+            rows.append(_row(name, codes, clip[-1], np.asarray(shown[-1])))
         for number, name in enumerate(_TOKENIZERS):
             yield Progress(name, number / len(_TOKENIZERS))
             tokenizer = shipped_tokenizer(name)
             tokens = agents.get().token_count(frames[0], tokenizer) if tokenizer.channels else None
             codes = tokenizer.encode(clip, tokens)
             made = list(tokenizer.decode_frames(codes))
-            psnr = peak_signal_noise_ratio(clip, np.array(made))
-            rows.append([name, len(codes), math.ceil(tokenizer.bits(codes) / 8), round(psnr, 1)])
+            rows.append(_row(name, codes, clip, np.array(made)))
             shown.append(made[-1])
-        yield [rows, *map(enlarged, shown)]
+        yield [rows, *map(enlarged, shown), *(codes.text for codes in plain)]
 
-    action.runs(run, [media, side], [table, *pictures])
+    action.runs(run, [media, side], [table, *pictures, *words])
     action.offers(examples, [media])
+
+
+def _row(name: str, codes: Codes, wanted: np.ndarray, made: np.ndarray) -> list[Any]:
+    psnr = "exact" if np.array_equal(wanted, made) else round(peak_signal_noise_ratio(wanted, made), 1)
+    return [name, len(codes), math.ceil(shipped_tokenizer(name).bits(codes) / 8), psnr]
