@@ -39,7 +39,7 @@ from wordsight import Agent
 agent = Agent(SimpleNamespace(generate=lambda prompt: "red oval 50 50 40 40"))
 (ball,) = agent.draw("a ball", examples, "shapes")
 ball.save("ball.svg")
-agent.transform(ball.image, [(ball.image, ball.image)]), agent.restore(ball.image)
+agent.transform(ball.image, [(ball.image, ball.image)], "shapes"), agent.restore(ball.image, tokenizer="shapes")
 print("heavy:", sorted({"torch", "timm", "pyarrow", "matplotlib", "constriction", "gguf"} & set(sys.modules)))
 """
 

@@ -1,6 +1,7 @@
 """Any still picture as upright, 8-bit sRGB on white."""
 
 import io
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -71,14 +72,14 @@ def keeping_stills() -> Iterator[None]:
 
 
 def _read(media: Media, at_least: int | None, animations: bool, transparent: bool) -> Image.Image | None:
-    if (kept := _kept.get()) is None or not isinstance(media, Path):
+    if (kept := _kept.get()) is None or not isinstance(media, str | os.PathLike):
         return _read_afresh(media, at_least, animations, transparent)
-    if media in kept:
-        return shrink(to_rgb(kept[media], transparent), at_least)
+    if (path := Path(media)) in kept:
+        return shrink(to_rgb(kept[path], transparent), at_least)
     picture = _read_afresh(media, at_least, animations, transparent)
     is_whole = transparent and not at_least and not animations
     if picture and is_whole and sum(own.width * own.height for own in [picture, *kept.values()]) <= _KEPT_PIXELS:
-        kept[media] = picture
+        kept[path] = picture
     return picture
 
 
