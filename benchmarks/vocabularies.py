@@ -22,7 +22,7 @@ for folder in ("grids", "sprites", "mnist/train", "charts", "scans", "tiny-image
 # The sprites that the figures in the docs are not measured on.
 clean = [read_example(file) for kind in ("food", "potions") for file in media_files(DATA / "sprites" / kind)]
 damaged = [speckled(picture, 0.15, np.random.default_rng(0)) for picture in clean]
-for alike in (1, 2, 3, 4):
-    for threshold in (10, 20, 40, 70, 100):
+for alike in (1, 2, 3):
+    for threshold in (1, 5, 10, 20, 40, 70):
         made = (to_rgb(despeckled(picture, threshold, alike)) for picture in damaged)
         print(f"{alike} neighbours within {threshold}: {np.mean(list(map(psnr, made, map(to_rgb, clean)))):.1f} dB")

@@ -13,7 +13,7 @@ from wordsight.tasks.small_llm.draw import SmallDrawer
 from wordsight.tokenizers.plain.cells import cells_of, grids_of
 from wordsight.tokenizers.plain.palette import appearance
 
-_NEAR, _ALIKE = 70, 2  # levels, and neighbours; the best in `python -m benchmarks.vocabularies`
+_NEAR, _ALIKE = 5, 1  # levels, and neighbours; the best in `python -m benchmarks.vocabularies`
 
 
 def by_thumbnail(picture: Image.Image, bits: float) -> Image.Image:
