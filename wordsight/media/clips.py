@@ -12,6 +12,7 @@ import numpy as np
 from PIL import Image, ImageSequence
 
 from wordsight.errors import MediaError, import_extra
+from wordsight.media.documents import open_document
 from wordsight.media.hdr import tone_mapped
 from wordsight.media.levels import array_pixels, array_white
 from wordsight.media.pictures import (
@@ -24,6 +25,7 @@ from wordsight.media.pictures import (
     to_rgb,
 )
 from wordsight.media.sources import Media, as_media, describe, open_source
+from wordsight.media.text import note
 
 if TYPE_CHECKING:
     import av
@@ -59,6 +61,8 @@ def is_clip(media: Media) -> bool:
 def read_whole_still(media: Media, task: str, transparent: bool = False) -> Image.Image:
     """For a task that takes no clips."""
     if picture := read_still(media, transparent=transparent):
+        if (document := open_document(media)) and len(document.frames) > 1:
+            note(f"{describe(media)} has several pages, and {task} takes only the first.")
         return picture
     measure(media, 1)  # raises if the file is no clip either
     raise MediaError(f"{describe(media)}: {task} works on pictures, not on clips.")

@@ -15,7 +15,7 @@ from wordsight.media.datasets.folder import Folder
 from wordsight.media.datasets.formats import open_table
 from wordsight.media.datasets.layouts import NoTextsError, folder_entries
 from wordsight.media.datasets.objects import object_entries
-from wordsight.media.datasets.options import DataSet, Entry, Roles, as_data_set
+from wordsight.media.datasets.options import FIELDS, DataSet, Entry, Roles, as_data_set
 from wordsight.media.datasets.table import python_value
 from wordsight.media.sources import Media, describe, has_media_suffix, is_media
 from wordsight.media.text import MAX_TEXT as MAX_TEXT
@@ -23,6 +23,7 @@ from wordsight.media.text import checked_text as checked_text
 from wordsight.media.text import composed, shown_as
 
 Examples: TypeAlias = str | os.PathLike[str] | DataSet | Mapping[Any, Any] | Iterable[Any]
+Record: TypeAlias = tuple[Media, Mapping[str, Any]]  # an input, and its values by name
 
 # The columns that each task needs beside `image`.
 LABELLED, CAPTIONED, ANSWERED, PLAIN = ("label",), ("caption",), ("question", "answer"), ()
@@ -71,6 +72,16 @@ def _name_of(media: Media) -> str:
 def load_pairs(source: Examples) -> list[tuple[Media, Media]]:
     """Pictures before and after a change."""
     return [(before, after) for before, after in _entries(as_data_set(source), ("before", "after"))]
+
+
+def load_records(source: Examples) -> list[Record]:
+    """Inputs with their fields. Of a table, every column is one."""
+    records = []
+    for media, values in _entries(as_data_set(source), ("image", FIELDS)):
+        if not isinstance(values := values.model_dump() if hasattr(values, "model_dump") else values, Mapping):
+            raise UsageError(f"An example's fields are a dict or a pydantic object, not {values!r:.40}.")
+        records.append((media, values))
+    return records
 
 
 def load_zip(path: Path, columns: Sequence[str], into: Path, limits: ZipLimits) -> list[Example]:

@@ -1,4 +1,4 @@
-"""Any still picture as upright, 8-bit sRGB on white."""
+"""Any still picture, or a document's first page, as upright, 8-bit sRGB on white."""
 
 import io
 import os
@@ -14,6 +14,7 @@ import pillow_heif
 from PIL import Image, ImageCms, ImageOps, UnidentifiedImageError
 
 from wordsight.errors import MediaError, WordsightError, import_extra
+from wordsight.media import pdf
 from wordsight.media.hdr import HLG, PQ, tone_mapped
 from wordsight.media.levels import array_pixels, likely_white, scaled
 from wordsight.media.sources import Media, as_media, describe, open_source
@@ -115,10 +116,12 @@ def opened_picture(media: Media) -> Iterator[Image.Image]:
             check_size(name, *picture.size)
             yield picture
         else:
-            with open_source(media) as file, Image.open(file, formats=_FORMATS) as picture:
-                check_size(name, *picture.size)
-                picture.info["hdr"] = _hdr_tags(picture, file)
-                yield picture
+            with open_source(media) as file:
+                picture = pdf.rendered(media) if pdf.is_pdf(file) else Image.open(file, formats=_FORMATS)
+                with picture:
+                    check_size(name, *picture.size)
+                    picture.info["hdr"] = _hdr_tags(picture, file)
+                    yield picture
     except WordsightError:
         raise
     except UnidentifiedImageError:

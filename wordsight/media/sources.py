@@ -29,11 +29,11 @@ VIDEO_SUFFIXES = {
     *(".mp4", ".m4v", ".mov", ".webm", ".mkv", ".avi", ".mpg", ".mpeg", ".ogv", ".3gp", ".3g2", ".wmv", ".flv"),
     *(".m2ts", ".vob", ".m2v", ".mxf", ".dv", ".y4m", ".ivf", ".h264", ".264", ".h265", ".265", ".hevc"),
 }
-MEDIA_SUFFIXES = PICTURE_SUFFIXES | VIDEO_SUFFIXES
+MEDIA_SUFFIXES = PICTURE_SUFFIXES | VIDEO_SUFFIXES | {".pdf"}
 _SHARED_SUFFIXES = {".ts", ".mts", ".ogg", ".asf", ".mod"}  # also source code or sound, so the content decides
 _SOUND_SUFFIXES = {".m4a", ".m4b", ".mka", ".wma", ".weba"}  # in the same containers as video
 _MAGIC_BYTES = re.compile(
-    rb"""\xff\xd8\xff | \x89PNG | GIF8 | II\*\0 | MM\0\* | BM.{4}\0{4} | RIFF.{4}(WEBP|AVI\ )
+    rb"""\xff\xd8\xff | \x89PNG | GIF8 | %PDF- | II\*\0 | MM\0\* | BM.{4}\0{4} | RIFF.{4}(WEBP|AVI\ )
     | .{4}(ftyp(?!M4[AB])|moov|mdat) | \x1aE\xdf\xa3 | FLV\x01 | YUV4MPEG2 | DKIF | OggS.*\x80theora
     | 0&\xb2u\x8ef\xcf\x11                      # ASF
     | \0\0\x01[\xba\xb3]                        # MPEG program and video streams
@@ -41,6 +41,7 @@ _MAGIC_BYTES = re.compile(
     """,
     re.VERBOSE | re.DOTALL,
 )
+_ABOUT_THE_FOLDER = re.compile(r"(read_?me|licen[cs]e)\.pdf", re.IGNORECASE)
 _SYSTEM_NAMES = re.compile(
     r"\..*|~\$.*|__macosx|__pycache__|@eadir|[#@]recycle|#snapshot|@recently-snapshot|\$recycle\.bin|recycle[rd]"
     r"|system volume information|lost\+found|found\.\d{3}|network trash folder|temporary items|thumbs\.db|desktop\.ini",
@@ -189,7 +190,7 @@ def media_files(folder: str | os.PathLike[str], _above: frozenset[Path] = frozen
 def is_media_file(path: Path) -> bool:
     """Known by its suffix, or else by its first bytes."""
     if path.suffix.lower() in MEDIA_SUFFIXES:
-        return not path.is_dir()
+        return not path.is_dir() and not _ABOUT_THE_FOLDER.fullmatch(path.name)
     if path.suffix.lower() in _SOUND_SUFFIXES or not path.is_file() or not os.access(path, os.R_OK):
         return False
     with path.open("rb") as file:

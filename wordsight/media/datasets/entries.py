@@ -12,9 +12,9 @@ from typing import Any
 from wordsight.errors import UsageError, WordsightError
 from wordsight.media.datasets.columns import choose_columns, split_column
 from wordsight.media.datasets.locating import locate
-from wordsight.media.datasets.options import PICTURE_ROLES, DataSet, Entry, Roles
+from wordsight.media.datasets.options import FIELDS, PICTURE_ROLES, DataSet, Entry, Roles
 from wordsight.media.datasets.splits import choose_split, matching, refuse_split, split_kind
-from wordsight.media.datasets.table import Row, Table, is_blank, python_value
+from wordsight.media.datasets.table import Row, Table, column_key, is_blank, python_value
 from wordsight.media.sources import as_media, is_media, without_number
 from wordsight.media.text import checked_text, composed, note
 
@@ -26,6 +26,7 @@ def table_entries(table: Table, path: Path | None, roles: Roles, data: DataSet, 
     table, split = _one_split(table, data)
     if not table.rows:
         return []
+    table = _with_fields(table) if FIELDS in roles else table
     table, columns = choose_columns(table, roles, data, guess)
     if split is None and not (path and matching([path.stem], data.split or "")):
         refuse_split(data, table.name)
@@ -63,6 +64,24 @@ def _one_split(table: Table, data: DataSet) -> tuple[Table, str | None]:
     rows = by_split[chosen[0]]
     used = {name for _, cells in rows for name in cells}  # sheets have columns of their own
     return replace(table, rows=rows, columns=[name for name in table.columns if name in used]), chosen[0]
+
+
+def _with_fields(table: Table) -> Table:
+    """With each row as one more cell. A table that `extract` wrote, and a user corrected, is read too."""
+    if not table.has_header:
+        raise WordsightError(f"{table.name} needs a first line that names its columns: image, and the fields.")
+    if table.values(FIELDS) and all(isinstance(cell, dict) for cell in table.values(FIELDS)):
+        return table
+    if twice := [name for name, count in Counter(map(column_key, table.columns)).items() if name and count > 1]:
+        raise WordsightError(f"{table.name}: two columns are named '{twice[0]}'.")
+    guard = "'" if "job" in table.columns else ""
+
+    def fields(cells: dict[str, Any]) -> dict[str, Any]:
+        row = {name: cells.get(name) for name in table.columns}
+        return {name: cell.removeprefix(guard) if isinstance(cell, str) else cell for name, cell in row.items()}
+
+    rows = [(number, cells | {FIELDS: fields(cells)}) for number, cells in table.rows]
+    return replace(table, columns=list(dict.fromkeys([*table.columns, FIELDS])), rows=rows)
 
 
 def _with_files(table: Table, column: str, path: Path | None, data: DataSet) -> Table:
@@ -106,7 +125,7 @@ def _row_entries(table: Table, row: Row, roles: Roles, columns: list[str]) -> li
     number, cells = row
     values = []
     for role, column in zip(roles, columns, strict=True):
-        if role in PICTURE_ROLES:
+        if role in (*PICTURE_ROLES, FIELDS):
             values.append([cells[column]])
             continue
         try:

@@ -9,6 +9,7 @@ from wordsight.media.datasets.locating import PICTURE_FOLDER
 from wordsight.media.datasets.splits import split_kind, splits_among
 from wordsight.media.sources import is_media_file, media_files, visible_entries
 
+ABOUT_THE_SET = ("doc", "docs", "scripts")
 _NO_TABLES = re.compile(r"readme|licen[cs]e|submission|^dataset_(info|dict)|^state\.json", re.IGNORECASE)
 _PART = re.compile(r"(?<![a-z])(part|batch|shard|chunk)[ _-]?\d+$", re.IGNORECASE)
 
@@ -30,7 +31,9 @@ class Folder:
 
     @cached_property
     def has_media(self) -> bool:
-        return next(media_files(self.path), None) is not None
+        """PDFs in a folder such as `docs` describe the data set."""
+        is_about_it = self.path.name.lower() in ABOUT_THE_SET
+        return any(not (is_about_it and _is_pdf(path)) for path in media_files(self.path))
 
     @cached_property
     def with_media(self) -> list["Folder"]:
@@ -38,7 +41,8 @@ class Folder:
 
     @cached_property
     def own_media(self) -> list[Path]:
-        return list(filter(is_media_file, self.files))
+        """So do those that lie beside folders of pictures."""
+        return [path for path in filter(is_media_file, self.files) if not (_is_pdf(path) and self.with_media)]
 
     @cached_property
     def tables(self) -> list[Path]:
@@ -79,3 +83,7 @@ class Folder:
     @property
     def is_empty(self) -> bool:
         return not self.files and not self._folders
+
+
+def _is_pdf(path: Path) -> bool:
+    return path.suffix.lower() == ".pdf"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wordsight.errors import UsageError, WordsightError
 from wordsight.media.datasets.discovery import described_by_table
-from wordsight.media.datasets.folder import Folder
+from wordsight.media.datasets.folder import ABOUT_THE_SET, Folder
 from wordsight.media.datasets.locating import PICTURE_FOLDER, TABLE_FOLDER
 from wordsight.media.datasets.options import DataSet, Entry, Roles, listed
 from wordsight.media.datasets.splits import choose_split, matching, refuse_split
@@ -81,7 +81,7 @@ def _class_folders(folder: Folder, roles: Roles, data: DataSet) -> list[Entry] |
     entries = []
     for label, inner in folder.inner.items():
         if not inner.has_media:
-            is_about_them = TABLE_FOLDER.search(label) or label.lower() in ("doc", "docs", "scripts")
+            is_about_them = TABLE_FOLDER.search(label) or label.lower() in ABOUT_THE_SET
             if is_about_them and not inner.is_empty and folder.has_class_folders:
                 continue
             raise WordsightError(f"{inner.path}: this class is empty; it has no pictures or clips.")

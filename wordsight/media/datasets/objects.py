@@ -11,7 +11,7 @@ import numpy as np
 from wordsight.errors import UsageError, WordsightError
 from wordsight.media.datasets.columns import roles_named
 from wordsight.media.datasets.entries import table_entries
-from wordsight.media.datasets.options import PICTURE_ROLES, DataSet, Entry, Roles
+from wordsight.media.datasets.options import FIELDS, PICTURE_ROLES, DataSet, Entry, Roles
 from wordsight.media.datasets.splits import choose_split, refuse_split, split_kind, splits_among
 from wordsight.media.datasets.table import Table, from_records, python_value
 from wordsight.media.sources import as_media, has_media_suffix, is_media, media_files
@@ -123,7 +123,7 @@ def _mapping(source: Any, roles: Roles, data: DataSet) -> list[Entry] | None:
         and (roles[-1] == "after" or not any(map(_is_picture, source.values())))
     ):
         return _items(source.items(), roles, data)
-    if len(roles) > 2 or roles[-1] == "after":
+    if len(roles) > 2 or roles[-1] in ("after", FIELDS):
         raise UsageError(f"These examples are ({', '.join(roles)}) tuples, or a table of them.")
     refuse_split(data, "The dict")
     entries = []
@@ -173,7 +173,7 @@ def _items(source: Any, roles: Roles, data: DataSet) -> list[Entry] | None:
 
     def value(role: str, cell: Any) -> Any:
         if role not in PICTURE_ROLES:
-            return checked_text(role, python_value(cell))
+            return cell if role == FIELDS else checked_text(role, python_value(cell))
         if id(cell) not in converted:
             converted[id(cell)] = as_media(cell)
         return converted[id(cell)]

@@ -12,6 +12,7 @@ from wordsight.errors import UsageError, require_choice
 Roles: TypeAlias = Sequence[str]
 Entry: TypeAlias = tuple[Any, ...]
 PICTURE_ROLES = ("image", "before", "after")
+FIELDS = "fields"  # the role of a whole row, as a dict
 _ROLES = (*PICTURE_ROLES, "label", "caption", "question", "answer")
 _OPTIONS = ("split", "encoding", "pictures", "missing")
 
