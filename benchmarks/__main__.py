@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import classifying, commands, fitted, kernels, writing
+from benchmarks import classifying, commands, fitted, kernels, reading, writing
 
 BENCHMARKS = {
     "queries": classifying.queries,
@@ -17,6 +17,9 @@ BENCHMARKS = {
     "start": commands.first_answer,
     "files": commands.many_files,
     "clips": commands.long_clip,
+    "reading": reading.against_rapidocr,
+    "screenshots": reading.screenshots,
+    "photos": reading.everyday_photos,
 }
 
 for name in sys.argv[1:] or BENCHMARKS:

@@ -17,6 +17,7 @@ __all__ = [
     "DataSet",
     "DeclinedError",
     "Engine",
+    "Extraction",
     "Eye",
     "FitReport",
     "Generation",
@@ -52,6 +53,7 @@ _LAZY = {
     "Complexity": "tasks.results",
     "DataSet": "media.datasets.options",
     "Engine": "llm.protocol",
+    "Extraction": "tasks.results",
     "Eye": "eyes.models.base",
     "FitReport": "tasks.classify.report",
     "Generation": "llm.protocol",
@@ -80,7 +82,7 @@ if TYPE_CHECKING:
     from wordsight.media.datasets.options import DataSet
     from wordsight.media.sources import media_files
     from wordsight.tasks.classify.report import FitReport
-    from wordsight.tasks.results import Answer, Classification, Complexity, Picture
+    from wordsight.tasks.results import Answer, Classification, Complexity, Extraction, Picture
     from wordsight.tokenizers.base import Tokenizer
     from wordsight.tokenizers.catalog import load_tokenizer
     from wordsight.tokenizers.codes import Codes

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from tests.support.browsing import serving
 from tests.support.fake_api import saying
+from tests.support.signs import pdf
 
 pytestmark = pytest.mark.browser
 
@@ -121,3 +122,19 @@ def test_tokenizers(visit):
     tab.press("Try: an icon")
     expect(tab.field("In shapes")).to_have_value(re.compile("gold oval"))
     tab.fits_both_widths("tokenizers")
+
+
+def test_extract_gives_a_table_and_one_bad_file_stops_nothing(visit, tmp_path):
+    tab = visit("Extract")
+    tab.press("Try: a receipt")
+    expect(tab.field("Values")).to_have_value(re.compile(r"total: 14\.15\n.*\ntip: -"))
+    tab.fits_both_widths("extract")
+    (tmp_path / "a.pdf").write_bytes(pdf({30: ["Total: <b>9</b>"]}))
+    (tmp_path / "b.pdf").write_bytes(pdf({}, encrypt="secret"))
+    tab.panel.get_by_label("Clear").first.click()
+    tab.upload("Pictures or PDFs", [tmp_path / "a.pdf", tmp_path / "b.pdf"])
+    tab.press("Extract")
+    expect(tab.field("Values")).to_have_value(re.compile(r"(?s)total: <b>9</b>.*b\.pdf: the PDF is locked"))
+    tab.finishes()
+    table = tab.download(tab.panel.locator(".download a"), tmp_path / "fields.csv").read_text("utf-8-sig")
+    assert table.startswith("input,date,total,cashier,tip,") and "locked" in table

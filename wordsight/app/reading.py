@@ -7,11 +7,13 @@ from pathlib import Path
 from PIL import Image
 
 from wordsight.errors import UsageError, require_range
-from wordsight.media.archives import ZipLimits
+from wordsight.media.archives import ZipLimits, unpack
 from wordsight.media.clips import Frames
+from wordsight.media.datasets.options import DataSet
 from wordsight.media.examples import LABELLED, Examples, load_examples, load_zip
 from wordsight.media.sampling import sample_frames
 from wordsight.media.sources import Media
+from wordsight.media.text import shown_as
 
 _UPLOAD_LIMITS = ZipLimits(bytes=500 * 10**6, entries=5000)
 
@@ -40,6 +42,13 @@ def read_examples(source: Examples, *, unpack_into: str | os.PathLike[str] | Non
     for example in examples:
         classes.setdefault(example.text, []).append(example.media)
     return classes
+
+
+def unpack_upload(path: Path, into: Path) -> DataSet:
+    """A zip of examples in an empty folder of the caller's, within tighter limits than the cache has."""
+    with shown_as(path, path.name):
+        unpack(path, into, _UPLOAD_LIMITS)
+    return DataSet(into, within=into)
 
 
 def _within(frame: Image.Image, side: int | None) -> Image.Image:

@@ -32,6 +32,11 @@ _CAPTIONS = {
     "motorcycle": "A red motorcycle is parked in a garage.",
     "person": "A smiling astronaut poses beside a flag.",
 }
+_RECEIPT = [
+    *(("Date: 14/03/2025", ""), ("Cashier: Till 2", ""), ("", "")),
+    *(("2 Rye loaf", "7.80"), ("1 Apple tart", "3.45"), ("1 Coffee", "2.90"), ("", "")),
+    *(("Total", "14.15"), ("Cash", "20.00"), ("Change", "5.85")),
+]
 _BOAT = """skyblue box 0 0 100 100
 gold oval 80 20 20 20
 steelblue box 0 70 100 30
@@ -67,6 +72,7 @@ def _contents() -> Iterator[tuple[str, str | Image.Image | list[Image.Image]]]:
     yield "photo.jpg", sample_photo("motorcycle")
     yield "noisy.png", _noisy(sample_photo("cat"))
     yield "sign.png", _sign("ROAD CLOSED\nUNTIL FRIDAY")
+    yield "receipt.png", _receipt()
     yield "icon.png", _icon()
     yield "clip.mp4", _pan(sample_photo("coffee"))
     for label, name in CLASS_PHOTOS.items():
@@ -103,6 +109,16 @@ def _sign(text: str) -> Image.Image:
     draw.rounded_rectangle((12, 12, 467, 267), 20, outline="black", width=8)
     draw.multiline_text((240, 140), text, "black", ImageFont.load_default(56), "mm", spacing=24, align="center")
     return sign
+
+
+def _receipt() -> Image.Image:
+    receipt, font = Image.new("RGB", (420, 520), "white"), ImageFont.load_default(22)
+    draw = ImageDraw.Draw(receipt)
+    draw.text((210, 50), "CORNER BAKERY", "black", ImageFont.load_default(34), "mm")
+    for row, (left, right) in enumerate(_RECEIPT):
+        draw.text((40, 110 + 36 * row), left, "black", font)
+        draw.text((380, 110 + 36 * row), right, "black", font, "ra")
+    return receipt
 
 
 def _icon() -> Image.Image:

@@ -25,7 +25,7 @@ class ModelSettings(Settings):
     cache: Path | None = None
     templates: dict[str, Path] | None = None
     lexicon: str | Path | tuple[str, ...] | None = None
-    ocr: bool = False
+    ocr: bool | None = None
     reasoning: str | None = None
     max_tokens: int | None = None
 

@@ -31,6 +31,7 @@ EVALUATIONS = {
     "fewshot": "fewshot:FewShot",
     "caption": "language:Captions",
     "vqa": "language:Questions",
+    "extract": "extracting:Extractions",
     "presence": "objects:Presence",
     "count": "objects:Counts",
     "reconstruct": "reconstruct:Reconstruction",

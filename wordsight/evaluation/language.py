@@ -17,7 +17,7 @@ from wordsight.evaluation.base import (
     require_apart,
 )
 from wordsight.evaluation.objects import AbsentObjects, Answering
-from wordsight.evaluation.text_metrics import bleu, cider, rouge_l, same_answer
+from wordsight.evaluation.text_metrics import bleu, cider, is_near, rouge_l, same_answer
 from wordsight.eyes.words import Words
 from wordsight.media.examples import ANSWERED, CAPTIONED, Example, by_picture, load_examples
 from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
@@ -37,6 +37,10 @@ class CaptionSettings(LanguageSettings):
     objects: str | None = Field(None, description="A table of the pictures' objects, to count invented ones.")
     budget: int | None = Field(None, ge=1, description="Words for a picture: 8, or 21 for a clip.")
     auto_budget: bool = Field(False, description="Let each picture's complexity choose 1, 5 or 21 words.")
+
+
+class QuestionSettings(LanguageSettings):
+    tolerance: float = Field(0, ge=0, le=1, description="A number within this share of the answer counts as right.")
 
 
 def _load(settings: LanguageSettings, columns: Sequence[str]) -> tuple[list[Example], list[Example] | None]:
@@ -113,9 +117,9 @@ class Captions(Evaluation):
 class Questions(Evaluation):
     """Exact match of answers."""
 
-    settings_type = LanguageSettings
+    settings_type = QuestionSettings
 
-    def __init__(self, models: Models, settings: LanguageSettings) -> None:
+    def __init__(self, models: Models, settings: QuestionSettings) -> None:
         super().__init__(models, settings)
         tests, examples = _load(settings, ANSWERED)
         self._questions = self.sample(tests, settings.limit)
@@ -137,6 +141,13 @@ class Questions(Evaluation):
         return {"input": str(test.media), "question": test.question, "answer": test.text, "answers": answers}
 
     def report(self, records: Sequence[Record]) -> Report:
-        right = {m: [100 * same_answer(r["answers"][m], r["answer"]) for r in records] for m in records[0]["answers"]}
+        def is_right(given: str, wanted: str) -> bool:
+            return (
+                is_near(given, wanted, self.settings.tolerance)
+                if self.settings.tolerance
+                else same_answer(given, wanted)
+            )
+
+        right = {m: [100 * is_right(r["answers"][m], r["answer"]) for r in records] for m in records[0]["answers"]}
         declined = measured_mean("llm", "unknown %", [100 * (r["answers"]["llm"] == UNKNOWN) for r in records])
         return Report([*(measured_mean(method, "exact match %", values) for method, values in right.items()), declined])

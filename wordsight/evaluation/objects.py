@@ -17,7 +17,7 @@ from wordsight.media.examples import Example
 from wordsight.media.sources import Media
 from wordsight.prompting.phrases import words_in
 from wordsight.tasks.ask.answerer import Answerer, AskOptions, Query
-from wordsight.tasks.ask.questions import named_region
+from wordsight.tasks.ask.questions import asks_for_text, named_region
 from wordsight.tasks.models import Models
 from wordsight.tasks.small_llm import for_llm
 from wordsight.tasks.small_llm.ask import WeighingAnswerer
@@ -64,7 +64,8 @@ class Answering:
         self._blind = cache(lambda question: self._llm.answer(self._llm.query(None, question)).text)
 
     def answers(self, media: Media, question: str) -> tuple[Query, dict[str, str]]:
-        query = self._llm.query(self._sight.scenes([media], named_region(question))[0], question)
+        with self._sight.reading(asks_for_text(question) or None):
+            query = self._llm.query(self._sight.scenes([media], named_region(question))[0], question)
         return query, {
             "llm": self._llm.answer(query).text,
             "no llm": self._no_llm.decide(query, "")[0],

@@ -84,3 +84,13 @@ def same_answer(given: str, wanted: str) -> bool:
         }
 
     return normal(given) == normal(wanted)
+
+
+def is_near(given: str, wanted: str, tolerance: float) -> bool:
+    """Numbers may differ by this share, and a currency or per cent sign doesn't count. All else is as `same_answer`."""
+    try:
+        made, right = (float(text.strip(" %$€£").replace(",", "")) for text in (given, wanted))
+    except ValueError:
+        return same_answer(given, wanted)
+    is_year = right.is_integer() and 1800 <= right <= 2100  # 5% of one is a century
+    return abs(made - right) <= (0 if is_year else tolerance * abs(right))

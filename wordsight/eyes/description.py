@@ -3,13 +3,13 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 import numpy as np
 
 from wordsight.eyes.meaning.taxonomy import taxonomy
 from wordsight.eyes.meaning.terms import is_framing, stem
 from wordsight.eyes.models.heads import SIGHTED
+from wordsight.eyes.reading.pages import UNREAD, first_characters
 from wordsight.eyes.scene import LIKELY, Scene
 from wordsight.eyes.things import Thing
 from wordsight.eyes.words import Words
@@ -20,12 +20,13 @@ _UNCHANGED = ("sheep", "skis", "scissors", "broccoli", "food", "furniture")
 _FAINT = 0.4  # the full form lowers each threshold to this share
 _TEXT_CHARACTERS = {False: 400, True: 2000}  # in the short form, and in the full one
 _TINY = 0.02  # of the picture's area
-_FIELDS = ("things", "objects", "scene", "doubtful", "regions", "motion", "colours", "text")
+_ON_A_PAGE = 0.95  # the chance from which a person or an animal on a page is named
+_FIELDS = ("kind", "things", "objects", "scene", "doubtful", "regions", "motion", "colours", "text")
 
 
 @dataclass(frozen=True)
 class Entry:
-    field: str  # things, objects, scene, regions or motion
+    field: str  # kind, things, objects, scene, regions or motion
     word: str
     score: float
     count: int = 1
@@ -63,6 +64,11 @@ def describe(scene: Scene, budget: int, in_full: bool = False, with_places: bool
     return _line(scene, entries(scene, budget, in_full, with_places), in_full, _TEXT_CHARACTERS[in_full])
 
 
+def describe_without_text(scene: Scene, budget: int) -> Words:
+    """The full form, for a prompt that gives the text on lines of its own."""
+    return _line(scene, entries(scene, budget, True), True, 0)
+
+
 def describe_surely(scene: Scene, budget: int) -> Words:
     """The short form without any word for a thing that was not surely found, and with as much text as the full one."""
     least, listed = constants(EYE, "caption")["named"], entries(scene, budget, with_places=False)
@@ -88,10 +94,12 @@ def _line(scene: Scene, chosen: Sequence[Entry], in_full: bool, text_characters:
     for entry in chosen:
         field = "scene" if entry.field == "objects" and not in_full else entry.field
         fields.setdefault("doubtful" if entry.is_doubtful else field, []).append(entry.written(in_full))
-    if in_full and scene.colours:
+    if in_full and scene.colours and not scene.features.kind:
         fields["colours"] = [name for name, share in list(scene.colours.items())[:3] if share >= 0.1]
-    if text := scene.features.text:
+    if (text := scene.features.text) and text_characters:
         fields["text"] = _quoted(text, text_characters)
+    elif scene.is_unread and text_characters and in_full:
+        fields["text"] = [UNREAD]
     parts = [
         (f"{field}: " if in_full or field in ("motion", "text") else "") + ", ".join(fields[field])
         for field in _FIELDS
@@ -104,6 +112,9 @@ def _line(scene: Scene, chosen: Sequence[Entry], in_full: bool, text_characters:
 def entries(scene: Scene, budget: int, in_full: bool = False, with_places: bool = True) -> list[Entry]:
     """Things first, and largest first among them; then the eye's other words, best first."""
     fitted, lexicon = constants(EYE, "scene"), scene.lexicon
+    if scene.features.kind:
+        shown = [t for t in scene.things if t.chance >= _ON_A_PAGE and t.group in ("person", "animal")]
+        return [Entry("kind", scene.features.kind, 1), *(Entry("things", t.name, t.chance, t.count) for t in shown)]
     leniency = _FAINT if in_full else 1
     things = [t for t in scene.things if t.chance >= LIKELY * leniency]
     things = sorted(things[: max(1, 2 * budget // 3)], key=lambda thing: -thing.area * thing.chance)
@@ -157,6 +168,5 @@ def _when(chances: np.ndarray) -> str:
 
 def _quoted(lines: Sequence[str], characters: int) -> list[str]:
     """As JSON strings, which no quotation mark in a picture can end."""
-    ends = accumulate(map(len, lines))
-    kept = [line for line, end in zip(lines, ends, strict=True) if end <= characters] or [lines[0][:characters]]
+    kept = first_characters(lines, characters)
     return [json.dumps(line, ensure_ascii=False) for line in kept] + ["and more"] * (kept != list(lines))

@@ -17,7 +17,8 @@ _MOTION_SHARE = 1 / 3  # of a clip's words, at most
 class Features:
     frames: np.ndarray  # (frames, dimensions): one row for a picture
     motion: Motion | None = None
-    text: tuple[str, ...] = ()  # the lines that OCR read; empty without it
+    text: tuple[str, ...] = ()  # the lines that were read; of a document, on its first pages
+    kind: str = ""  # of a page, such as "receipt". The eye's own words say nothing true of one, so this replaces them.
 
     def budget(self, wanted: int | None, for_a_picture: int) -> int:
         return wanted or (CLIP_WORDS if self.motion else for_a_picture)
@@ -34,6 +35,8 @@ class Features:
 
     def ranked(self, lexicon: Sequence[str], scores: np.ndarray, budget: int, first: int | None = None) -> Words:
         """From (frames, lexicon) scores. Appearance words come from the lexicon's `first` entries."""
+        if self.kind and self.text:
+            return Words([self.kind], [1])
         moves, seen = self.moves(lexicon, scores, budget), ranked_words(lexicon, scores[:, :first], budget)
         if not moves:
             return seen

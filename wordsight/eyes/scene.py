@@ -14,6 +14,7 @@ from wordsight.eyes.meaning.taxonomy import taxonomy
 from wordsight.eyes.meaning.terms import phrases, stem
 from wordsight.eyes.models.base import BaseEye
 from wordsight.eyes.motion import Move
+from wordsight.eyes.reading.pages import Pages
 from wordsight.eyes.things import Detection, Thing, overall
 from wordsight.eyes.words import Words, pyramid_words
 from wordsight.fitted import EYE, constants
@@ -29,7 +30,14 @@ def log_odds(chance: float) -> float:
 class Scene:
     """Each part is computed when it is first asked for, and kept. With no `frames`, it has only the eye's words."""
 
-    def __init__(self, eye: BaseEye, features: Features, frames: Callable[[], list[Image.Image]] = list) -> None:
+    def __init__(
+        self,
+        eye: BaseEye,
+        features: Features,
+        frames: Callable[[], list[Image.Image]] = list,
+        pages: Pages | None = None,
+    ) -> None:
+        self.pages = pages or Pages()  # none, unless it was read or seemed to need reading
         self.eye, self.lexicon, self.features, self._frames = eye, eye.word_index, features, frames
         self.part: Scene | None = None  # the region that a question points at
 
@@ -39,6 +47,11 @@ class Scene:
         self._frames = list
         return self
 
+    @property
+    def is_unread(self) -> bool:
+        """Whether it seems to have text that could not be read."""
+        return bool(self.pages) and self.pages[0].is_unread
+
     @cached_property
     def colours(self) -> dict[str, float]:
         return colour_shares(frames[len(frames) // 2]) if (frames := self._frames()) else {}
@@ -46,7 +59,7 @@ class Scene:
     @cached_property
     def regions(self) -> list[tuple[str, str, float]]:
         """Each quarter with its best word and score, from an eye that can't find things."""
-        if self.eye.finder or not (frames := self._frames()):
+        if self.eye.finder or self.features.kind or not (frames := self._frames()):
             return []
         quarters = pyramid_words(self.eye, self.eye.embed_regions(frames[len(frames) // 2]), 1 + len(_QUARTERS))
         return list(zip(_QUARTERS, quarters[1:], quarters.scores[1:], strict=True))
@@ -85,6 +98,8 @@ class Scene:
 
     def words(self, budget: int) -> Words:
         """The things and the eye's words, ranked together."""
+        if self.features.kind:
+            return Words([self.features.kind], [1])
         things = [thing for thing in self.things if self.margin(thing) > 0]
         scores = np.column_stack([*(thing.chances for thing in things), self.frame_scores])
         return self.features.ranked([*(thing.name for thing in things), *self.lexicon.words], scores, budget)

@@ -13,7 +13,7 @@ from jinja2.sandbox import SandboxedEnvironment
 
 from wordsight.errors import WordsightError, require_choice
 from wordsight.media.text import read_text
-from wordsight.prompting.text import plain
+from wordsight.prompting.text import Block, plain
 
 BUILT_IN = Path(__file__).parent / "templates"
 _UNUSED = ("name",)  # earlier releases had this prompt, so a replacement for it is still accepted
@@ -48,6 +48,8 @@ class Templates:
 
 
 def _cleaned(value: Any) -> Any:
+    if isinstance(value, Block):
+        return str(value)
     if isinstance(value, str):
         return plain(value)
     if isinstance(value, dict):

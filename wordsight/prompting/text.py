@@ -14,6 +14,14 @@ def plain(text: str) -> str:
     return _CONTROL_LOOKALIKE.sub(r"\g<0> ", " ".join(_UNPRINTABLE.sub(" ", composed(text)).split()))
 
 
+class Block(tuple[str, ...]):
+    """Lines that keep their spaces and their breaks in a prompt."""
+
+    def __str__(self) -> str:
+        lines = (" ".join(_UNPRINTABLE.sub(" ", composed(line)).splitlines()).rstrip() for line in self)
+        return _CONTROL_LOOKALIKE.sub(r"\g<0> ", "\n".join(lines))
+
+
 def spoken_labels(labels: Sequence[str]) -> list[str]:
     """Labels as an LLM reads them best (sea_horse is "sea horse"), and still all different."""
     names: dict[str, None] = {}

@@ -29,7 +29,7 @@ class Models(Prompter):
         motion: str | None = "sweet",
         own_llm: Engine | None = None,
         own_eye: Eye | None = None,
-        ocr: bool = False,
+        ocr: bool | None = None,
     ) -> None:
         check_eye(eye, lexicon)
         super().__init__(llm or LLMOptions(), templates or Templates(), meter or Meter(), own_llm)

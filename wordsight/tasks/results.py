@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from PIL import Image
 
@@ -30,6 +31,27 @@ class Answer:
     prompt: str = field(repr=False)
     usage: Usage = field(default_factory=Usage)
     reason: str = ""  # why, when the text is "unknown"
+    left_out: str = ""  # the part of the input's text that did not fit the LLM's context
+
+
+@dataclass(frozen=True)
+class Extraction:
+    fields: dict[str, Any]  # None where it isn't there
+    flagged: tuple[str, ...] = ()  # fields whose values are not in what was read, or that the pydantic model refused
+    model: Any = None  # an instance of the pydantic model, if one was given and the values fit it
+    prompt: str = field(default="", repr=False)  # empty when no LLM was asked
+    usage: Usage = field(default_factory=Usage)
+    reason: str = ""  # why fields are None, where that is known
+    left_out: str = ""
+
+    def __str__(self) -> str:
+        doubts = dict.fromkeys(self.flagged, " (flagged: check it)")
+        lines = [f"{name}: {'-' if own is None else own}{doubts.get(name, '')}" for name, own in self.fields.items()]
+        return "\n".join([*lines, f"({self.note})"] if self.note else lines)
+
+    @property
+    def note(self) -> str:
+        return "; ".join(filter(None, [self.reason, self.left_out and f"left out: {self.left_out}"]))
 
 
 @dataclass(frozen=True)

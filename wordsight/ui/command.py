@@ -33,5 +33,5 @@ def ui(
 
     with open_agent(flags) as agent:
         is_own_model = flags["llm"].startswith("hf:") or flags["llm"].lower().endswith(".gguf")
-        agents = Agents(agent, bool(flags.get("ocr")), is_own_model, flags["llm"] == "embedded")
+        agents = Agents(agent, flags.get("ocr"), is_own_model, flags["llm"] == "embedded")
         serve(agents, host, port, (user, password) if user else None)

@@ -5,7 +5,7 @@ from pathlib import Path
 import gradio as gr
 
 from wordsight import WordsightError
-from wordsight.ui import classifying, pictures, restoring, seeing, tokenizing
+from wordsight.ui import classifying, extracting, pictures, restoring, seeing, tokenizing
 from wordsight.ui.parts import Agents
 
 MAX_UPLOAD = "50mb"
@@ -14,6 +14,7 @@ _TABS = {
     "Classify": classifying.classify_tab,
     "Caption": seeing.caption_tab,
     "Ask": seeing.ask_tab,
+    "Extract": extracting.extract_tab,
     "Words": seeing.words_tab,
     "Draw": pictures.draw_tab,
     "Restore": restoring.restore_tab,

@@ -23,7 +23,7 @@ def shipped_tokenizer(name: str) -> Any:
 class Agents:
     """Calls on one Agent take turns, so long work gets a fork of its own, and short questions don't wait for it."""
 
-    def __init__(self, agent: Agent, ocr: bool, has_one_llm: bool, is_bundled: bool = True) -> None:
+    def __init__(self, agent: Agent, ocr: bool | None, has_one_llm: bool, is_bundled: bool = True) -> None:
         """`has_one_llm` is for a local model that may not fit in memory twice. Long work then takes turns too."""
         self.ocr, self._has_one_llm, self.is_bundled = ocr, has_one_llm, is_bundled
         self._agents = {(False, ocr): agent}
@@ -31,7 +31,7 @@ class Agents:
 
     def get(self, long: bool = False, ocr: bool | None = None) -> Agent:
         long = long and not self._has_one_llm
-        ocr = self.ocr if ocr is None else ocr
+        ocr = self.ocr if ocr is None or ocr == bool(self.ocr) else ocr
         with self._forking:
             if (long, ocr) not in self._agents:
                 self._agents[long, ocr] = self._agents[False, self.ocr].fork(ocr=ocr)
@@ -54,7 +54,8 @@ def media_input() -> gr.File:
 
 
 def ocr_choice(agents: Agents, render: bool = True) -> gr.Checkbox:
-    return gr.Checkbox(agents.ocr, label="Read text in the picture (OCR)", container=False, render=render)
+    label = "Read text in any picture (OCR)" + ". Pages and signs are read anyway." * (agents.ocr is None)
+    return gr.Checkbox(bool(agents.ocr), label=label, container=False, render=render)
 
 
 def enlarged(picture: Image.Image) -> Image.Image:

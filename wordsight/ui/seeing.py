@@ -96,9 +96,9 @@ def ask_tab(agents: Agents) -> None:
     cat = sample("my_classes/cat/cat.jpg")
     examples = example_buttons(
         {
-            "an open question": lambda: [cat, "What animal is this?", agents.ocr],
-            "yes or no": lambda: [cat, "Is there an animal?", agents.ocr],
-            "a choice": lambda: [cat, "Is this a dog or a cat?", agents.ocr],
+            "an open question": lambda: [cat, "What animal is this?", bool(agents.ocr)],
+            "yes or no": lambda: [cat, "Is there an animal?", bool(agents.ocr)],
+            "a choice": lambda: [cat, "Is this a dog or a cat?", bool(agents.ocr)],
             **_ocr_example("read a sign", sample("sign.png"), "What does the sign say?"),
         }
     )

@@ -33,6 +33,8 @@ _QUERIES_AT_ONCE = 256
 class Classifier:
     """Made by `Agent.fit` and `Agent.load_classifier`. It uses that Agent's models, and needs no example's file."""
 
+    _ocr: bool | None = None  # as it was saved
+
     def __init__(
         self, session: Session, examples: LabelledFeatures, options: ClassifyOptions, other: str | None
     ) -> None:
@@ -76,7 +78,9 @@ class Classifier:
                 session.models.start_llm()
             task = self._task()
             # Every file is read before the LLM is asked, so an unreadable one wastes no calls.
-            for queries in in_groups(session.models.sight.features(items), _QUERIES_AT_ONCE):
+            with session.models.sight.reading(self._ocr):
+                seen = session.models.sight.features(items)
+            for queries in in_groups(seen, _QUERIES_AT_ONCE):
                 budgets, usages = [], []
                 for query in queries:
                     with tallied() as tally:
@@ -97,10 +101,11 @@ class Classifier:
             labels: More labels that have no examples.
         """
         session, added = self._session, [] if add is None else load_examples(add, LABELLED)
-        with session.lock:
+        with session.lock, session.models.sight.reading(self._ocr):
             kept = without_labels(self._examples, [remove] if isinstance(remove, str) else remove)
             examples = with_examples(session.models, added, label_names(labels) or (), kept)
             new = Classifier(session, examples, self._options, self.other if self.other in examples.labels else None)
+            new._ocr = self._ocr
             return new._fitted() if self._report else new
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -120,7 +125,7 @@ class Classifier:
                 identity.eye_name(session.models),
                 identity.probe(session.models.eye),
                 self._fitted_llm,
-                session.settings.ocr,
+                self._ocr if session.settings.ocr is None else session.settings.ocr,
             )
         write_classifier(Path(path), saved)
 
@@ -132,7 +137,8 @@ class Classifier:
                 f"{path} was made with the eye {saved.eye}, and this one ({identity.eye_name(models)}) sees otherwise. "
                 "Use that eye, or fit the classifier again."
             )
-        if saved.ocr and not session.settings.ocr:
+        has_read = saved.ocr or (saved.ocr is None and any(own.text for own in saved.examples.features))
+        if has_read and (models.ocr is False or not models.sight.has_ocr):
             warnings.warn(f"{path} was made with OCR. Turn it on (--ocr), or text is ignored.", stacklevel=3)
         examples = saved.examples
         if other is not None and other != saved.other:
@@ -140,7 +146,7 @@ class Classifier:
                 examples = without_labels(examples, [saved.other])
             examples = with_examples(models, [], [other], examples)
         loaded = cls(session, examples, replace(saved.options, **changes), saved.other if other is None else other)
-        loaded._report, llm = saved.report, identity.llm_name(models)
+        loaded._ocr, loaded._report, llm = saved.ocr, saved.report, identity.llm_name(models)
         is_as_fitted = (loaded._options.method, loaded._options.llm_weight) == (
             saved.options.method,
             saved.options.llm_weight,

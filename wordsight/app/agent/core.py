@@ -28,7 +28,7 @@ class AgentCore:
         cache: PathLike | None = None,
         templates: Mapping[str, PathLike] | None = None,
         lexicon: PathLike | Sequence[str] | None = None,
-        ocr: bool = False,
+        ocr: bool | None = None,
         reasoning: str | None = None,
         max_tokens: int | None = None,
     ) -> None:
@@ -47,7 +47,7 @@ class AgentCore:
             cache: A folder in which the LLM's replies are kept and reused.
             templates: Your own Jinja2 files, by the name of the prompt that each replaces.
             lexicon: A CLIP eye's words: a list, a file of them, or an LLM's vocabulary.
-            ocr: Also read the text in pictures.
+            ocr: True reads the text in every picture, and False in none. By default, pages, screens and signs are read.
             reasoning: How hard the LLM thinks, such as "low" or "high". By default, as little as it can.
             max_tokens: The most tokens for one reply, with its reasoning.
         """
@@ -96,7 +96,7 @@ class AgentCore:
         """An Agent that doesn't wait for this one. It loads its own models, and shares `usage` and `max_calls`.
 
         Args:
-            ocr: Whether the new Agent reads text. By default it does as this one.
+            ocr: Whether the new Agent reads every picture's text, or none. By default it does as this one.
         """
         fork = object.__new__(type(self))
         fork._session = self._session.fork() if ocr is None else self._session.fork(ocr=ocr)

@@ -11,9 +11,9 @@ from wordsight.app.agent.core import AgentCore
 from wordsight.app.agent.session import MAX_WORDS, Budget, TokenizerChoice, check_budget, examples_key
 from wordsight.batching import in_groups
 from wordsight.errors import UsageError
-from wordsight.eyes.description import describe
+from wordsight.eyes.description import describe, describe_without_text
 from wordsight.eyes.features import Features
-from wordsight.eyes.models.base import PYRAMID, Box
+from wordsight.eyes.models.base import PYRAMID
 from wordsight.eyes.scene import Scene
 from wordsight.eyes.words import Words, pyramid_words
 from wordsight.hardware import serial_blas
@@ -28,8 +28,9 @@ from wordsight.media.examples import (
 )
 from wordsight.media.pictures import read_still
 from wordsight.media.sources import Media
-from wordsight.tasks.ask.answerer import Answerer, AskOptions
-from wordsight.tasks.ask.questions import named_region
+from wordsight.prompting.text import Block
+from wordsight.tasks.ask.answerer import PICTURE_WORDS, Answerer, AskOptions
+from wordsight.tasks.ask.questions import asks_for_text, named_region
 from wordsight.tasks.caption.captioner import Captioner, CaptionOptions
 from wordsight.tasks.complexity.adaptive import TokenChooser
 from wordsight.tasks.complexity.descriptions import Description
@@ -82,6 +83,23 @@ class DescribingMethods(AgentCore):
                     count = scene.features.budget(word_count(budget, scene.features), _PICTURE_WORDS)
                     found.append(scene.words(count).described(describe(scene, count).description, scene.features.text))
             return one_or_list(media, found)
+
+    @overload
+    def describe(self, media: Media) -> str: ...
+    @overload
+    def describe(self, media: Batch) -> list[str]: ...
+    def describe(self, media: Media | Batch) -> str | list[str]:
+        """All that a trusted LLM is told of an input: a line of what is seen, then its text. No LLM is asked.
+
+        Args:
+            media: A picture, a document or a clip, for one result; or a list, a folder or a zip, for a list of them.
+        """
+        items, described = as_list(media), []
+        with self._session.lock, serial_blas:
+            for scene in chain.from_iterable(map(self._models.sight.scenes, in_groups(items, _SCENES_AT_ONCE))):
+                seen = describe_without_text(scene, scene.features.budget(None, PICTURE_WORDS)).description
+                described.append(str(Block([seen, *scene.pages.written().lines])))
+        return one_or_list(media, described)
 
     @overload
     def caption(self, media: Media, examples: Examples | None = ..., **options: Unpack[CaptionKeywords]) -> Answer: ...
@@ -150,7 +168,7 @@ class DescribingMethods(AgentCore):
         def answer(task: Answerer, scene: Scene) -> Answer:
             return task.answer(task.query(scene, question, choices))
 
-        return self._answers(media, budget, kind, shown, options, answer, named_region(question))
+        return self._answers(media, budget, kind, shown, options, answer, question)
 
     @overload
     def complexity(self, media: Media | None = ..., *, text: str | None = ...) -> Complexity: ...
@@ -217,7 +235,7 @@ class DescribingMethods(AgentCore):
         examples: Sequence[Example] | None,
         options: CaptionOptions | AskOptions,
         answer: Callable[[Any, Scene], Answer],
-        part: Box | None = None,
+        question: str = "",
     ) -> Answer | list[Answer]:
         """A task of this kind is prepared once for the same examples, options and number of words."""
         check_budget(budget, MAX_WORDS)
@@ -238,4 +256,6 @@ class DescribingMethods(AgentCore):
             models.start_llm(reach_server=True)
             if examples and budget != "auto":  # a mistake in the examples shows before any input is read
                 task_for(budget)
-            return one_or_list(media, models.each(one, models.sight.scenes(items, part)))
+            with models.sight.reading(True if question and asks_for_text(question) else None):
+                scenes = models.sight.scenes(items, named_region(question))
+            return one_or_list(media, models.each(one, scenes))

@@ -5,7 +5,17 @@ from typing import Annotated
 import typer
 
 from wordsight import __version__
-from wordsight.app.cli import checking, classifying, evaluating, picturing, priors, seeing, starting, tokenizing
+from wordsight.app.cli import (
+    checking,
+    classifying,
+    evaluating,
+    extracting,
+    picturing,
+    priors,
+    seeing,
+    starting,
+    tokenizing,
+)
 from wordsight.app.cli.help import GroupedCommands
 from wordsight.media import DATA_HELP
 
@@ -17,7 +27,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they can show local variables, and so keys
 )
-for module in (starting, classifying, seeing, picturing, tokenizing, priors, evaluating, checking):
+for module in (starting, classifying, seeing, extracting, picturing, tokenizing, priors, evaluating, checking):
     app.add_typer(module.commands)
 
 

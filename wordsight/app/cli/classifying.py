@@ -77,13 +77,13 @@ def classify(
         raise UsageError("--max-calls can't be kept across workers. Leave out either it or --cluster.")
     from wordsight.app.sorting.cluster import Cluster
     from wordsight.app.sorting.job import SortingJob, job_name
-    from wordsight.app.sorting.rows import Row
+    from wordsight.app.sorting.rows import LabelRows, Row
     from wordsight.app.sorting.table import table_format
     from wordsight.media.examples import LABELLED, load_examples
     from wordsight.tasks.classify.labels import distinct_labels
 
     if out:
-        table_format(out)
+        table_format(out, LabelRows())
     shown, names = examples and load_examples(examples, LABELLED), comma_list(labels)
     options = given(
         other=other,
@@ -109,7 +109,7 @@ def classify(
             fitted = agent.load_classifier(classifier, **options)
         else:
             fitted = agent.fit(shown, names, calibrate=False, **options)
-        name = job_name(shown or [], classifier, flags | options | {"labels": names}) if out else ""
+        name = job_name(shown or [], classifier, flags | options | {"labels": names}, LabelRows.mark) if out else ""
         job = stack.enter_context(SortingJob(name, fitted.labels, out, sort_into))
         todo = job.remaining(files)
         for file, outcome in workers.outcomes(agent, fitted, todo) if workers else outcomes(todo, fitted.classify):

@@ -5,7 +5,7 @@ from typing import Any
 from typer.core import TyperGroup
 
 _GROUPS = {
-    "Everyday": ("classify", "caption", "ask", "words", "fit", "ui"),
+    "Everyday": ("classify", "caption", "ask", "extract", "describe", "words", "fit", "ui"),
     "Getting started": ("demo", "samples", "check"),
     "Drawing and repairing": ("draw", "restore", "transform"),
     "Tokenizers and compression": ("encode", "decode", "compress", "decompress", "sample", "complexity"),

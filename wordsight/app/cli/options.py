@@ -12,7 +12,7 @@ from wordsight.errors import UsageError
 if TYPE_CHECKING:
     from wordsight.app.agent import Agent
 
-Inputs = Annotated[list[Path], Argument(metavar="FILE_OR_FOLDER...", help="Pictures and clips.", readable=False)]
+Inputs = Annotated[list[Path], Argument(metavar="FILE_OR_FOLDER...", help="Pictures, PDFs and clips.", readable=False)]
 AsJson = Annotated[bool, Option("--json", help="Print a JSON line for each input.")]
 ShowPrompt = Annotated[bool, Option("--show-prompt", help="Also print the words, the prompt and the cost.")]
 TokenizerName = Annotated[str, Option("--tokenizer", help="pixels, shapes, a shipped name or a folder.")]
@@ -35,7 +35,9 @@ def _model_flags(
     eye: Annotated[str, _flag("embedded, embedded:HEAD, clip (downloaded) or clip:ARCH/TAG_OR_FILE.")] = "embedded",
     motion: Annotated[str | None, _flag("The SweetTokenizer that gives clips motion words, or none.")] = None,
     lexicon: Annotated[str | None, _flag("A CLIP eye's words: a word list, or an LLM's vocabulary.")] = None,
-    ocr: Annotated[bool | None, _flag("Read the text in pictures too. Needs the ocr extra.", "--ocr")] = None,
+    ocr: Annotated[
+        bool | None, _flag("Read the text in all pictures, or none. By default, in pages and signs.", "--ocr/--no-ocr")
+    ] = None,
     chat: Annotated[
         bool | None, _flag("Prompt form. By default, chat if the model has a template.", "--chat/--base")
     ] = None,

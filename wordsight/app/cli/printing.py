@@ -57,10 +57,14 @@ def say_outcome(files: InputFiles, file: Path, outcome: Any, as_json: bool, desc
 def json_fields(outcome: Any) -> dict[str, Any]:
     if isinstance(outcome, InputError):
         return {"error": str(outcome)}
+    if isinstance(outcome, str):
+        return {"description": outcome}
     if not is_dataclass(outcome):
         return {"words": outcome, **{name: values for name, values in vars(outcome).items() if values}}
     values = {
-        field.name: getattr(outcome, field.name) for field in fields(outcome) if field.name not in ("image", "codes")
+        field.name: getattr(outcome, field.name)
+        for field in fields(outcome)
+        if field.name not in ("image", "codes", "model")
     }
     return values | {"usage": asdict(values["usage"])}
 

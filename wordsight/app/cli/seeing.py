@@ -46,6 +46,14 @@ def words(
         )
 
 
+@commands.command()
+@with_model_flags
+def describe(flags: ModelFlags, inputs: Inputs, as_json: AsJson = False) -> None:
+    """Print all that your LLM would be told of each input, with its text."""
+    with open_agent(flags) as agent:
+        answer_each(input_files(inputs, as_json), agent.describe, as_json, str)
+
+
 @commands.command(epilog=DATA_HELP)
 @with_model_flags
 def caption(
@@ -116,17 +124,15 @@ def complexity(
     if not inputs and text is None:
         raise UsageError("Give pictures, --text or both.")
 
-    def describe(result: Any) -> str:
+    def worded(result: Any) -> str:
         return f"{result.score:.2f} ({result.caption}{'; faces' * result.faces}{'; text' * result.text})"
 
     with open_agent(flags) as agent:
         if inputs:
-            answer_each(
-                input_files(inputs, as_json), lambda batch: agent.complexity(batch, text=text), as_json, describe
-            )
+            answer_each(input_files(inputs, as_json), lambda batch: agent.complexity(batch, text=text), as_json, worded)
         else:
             result = agent.complexity(text=text)
-            say(json.dumps({"input": text, **json_fields(result)}) if as_json else describe(result))
+            say(json.dumps({"input": text, **json_fields(result)}) if as_json else worded(result))
 
 
 def _described(words: Any) -> str:

@@ -10,7 +10,7 @@ from typing import Any, Self
 from wordsight.app.sorting.batches import InputFiles
 from wordsight.app.sorting.folders import LabelFolders
 from wordsight.app.sorting.locks import reserved
-from wordsight.app.sorting.rows import Row, Summary
+from wordsight.app.sorting.rows import LabelRows, Row, Summary
 from wordsight.app.sorting.table import ResultTable, file_key
 from wordsight.errors import UsageError
 from wordsight.media.examples import Example
@@ -21,14 +21,14 @@ from wordsight.storage import digest
 _OPERATIONAL = ("parallel", "timeout", "max_calls", "cache")
 
 
-def job_name(examples: Sequence[Example], classifier: Path | None, settings: Mapping[str, Any]) -> str:
+def job_name(examples: Sequence[Example], classifier: Path | None, settings: Mapping[str, Any], mark: str) -> str:
     """Equal for two runs whose rows may share a table."""
     deciding = {name: value for name, value in settings.items() if name not in _OPERATIONAL}
     if "://" in deciding["llm"]:  # a restarted server may have another address
         deciding["llm"] = "server"
     deciding["templates"] = {name: _content(file) for name, file in deciding.get("templates", {}).items()}
     shown = [(_content(example.media), example.text) for example in examples]
-    return "j" + digest(shown, classifier and _content(classifier), deciding)[:7]
+    return mark + digest(shown, classifier and _content(classifier), deciding)[:7]
 
 
 def _content(media: Any) -> str:
@@ -45,7 +45,7 @@ class SortingJob:
         with ExitStack() as held:
             for output in filter(None, (out, sort_into)):
                 held.enter_context(reserved(output))
-            self._table = ResultTable(out, name) if out else None
+            self._table = ResultTable(out, name, LabelRows()) if out else None
             self._folders = LabelFolders(sort_into, labels) if sort_into else None
             self._held = held.pop_all()
 
@@ -66,13 +66,13 @@ class SortingJob:
                 seen.add(file_key(file))
             if self._table and (earlier := self._table.earlier(files.name(file))):
                 self.resumed += 1
-                self._place(file, earlier)
+                self._place(file, Row(str(files.name(file)), str(earlier["label"]), float(earlier["probability"])))
             else:
                 yield file
 
     def add(self, file: Path, row: Row) -> None:
         if self._table:
-            self._table.append(row)
+            self._table.append(row.record())
         self._place(file, row)
 
     def _place(self, file: Path, row: Row) -> None:

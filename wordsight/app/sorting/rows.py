@@ -1,18 +1,22 @@
 """One input's result, as the table, the folders and the summary need it."""
 
 import heapq
+import json
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Self
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+from pydantic_core import to_jsonable_python
 
 from wordsight.errors import InputError
 
 if TYPE_CHECKING:
-    from wordsight import Classification
+    from wordsight import Classification, Extraction
 
 _LEAST_SURE = 5
+Record = dict[str, Any]  # a row as JSON Lines has it
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,63 @@ class Row:
             return cls(os.fspath(path), error=str(outcome))
         chances = {label: round(chance, 4) for label, chance in outcome.probabilities.items()}
         return cls(os.fspath(path), outcome.label, chances[outcome.label], chances, tuple(outcome.words))
+
+    def record(self) -> Record:
+        values = asdict(self)
+        return {"input": self.input, "error": error} if (error := values.pop("error")) else values
+
+
+class Rows(Protocol):
+    """What one command's table holds."""
+
+    command: str
+    mark: str  # begins a job's name, and so tells the table's kind and version
+    columns: tuple[str, ...]  # of the CSV, between `input` and `error`
+
+    def cells(self, record: Record) -> Sequence[object]: ...
+
+    def record(self, path: str | os.PathLike[str], outcome: Any) -> Record: ...
+
+    def is_finished(self, record: Record) -> bool:
+        """Of a row that was read back with no error in it, from either format."""
+
+
+class LabelRows:
+    command, mark = "classify", "j"
+    columns: tuple[str, ...] = ("label", "probability", "runner_up", "runner_up_probability", "words")
+
+    def record(self, path: str | os.PathLike[str], outcome: "Classification | InputError") -> Record:
+        return Row.of(path, outcome).record()
+
+    def cells(self, record: Record) -> Sequence[object]:
+        others = ((label, chance) for label, chance in record["probabilities"].items() if label != record["label"])
+        return record["label"], record["probability"], *next(others, ("", "")), ", ".join(record["words"])
+
+    def is_finished(self, record: Record) -> bool:
+        return bool(record.get("label")) and float(record["probability"]) >= 0
+
+
+class FieldRows:
+    command, mark = "extract", "x1-"
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.columns = (*names, "flagged", "note")
+
+    def record(self, path: str | os.PathLike[str], outcome: "Extraction | InputError") -> Record:
+        if isinstance(outcome, InputError):
+            return {"input": os.fspath(path), "error": str(outcome)}
+        values = to_jsonable_python(outcome.fields, fallback=str)
+        return {"input": os.fspath(path), "fields": values, "flagged": outcome.flagged, "note": outcome.note}
+
+    def cells(self, record: Record) -> Sequence[object]:
+        values = (
+            own if own is None or isinstance(own, str) else json.dumps(own, ensure_ascii=False)
+            for own in record["fields"].values()
+        )
+        return *values, ", ".join(record["flagged"]), record["note"]
+
+    def is_finished(self, record: Record) -> bool:
+        return True
 
 
 class Summary:

@@ -6,33 +6,36 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wordsight.app.sorting.rows import Row
+from wordsight.app.sorting.rows import FieldRows, LabelRows, Record, Rows
 from wordsight.errors import InputError, UsageError, WordsightError
 from wordsight.storage import read_file, write_file
 
 if TYPE_CHECKING:
-    from wordsight import Classification
+    from wordsight import Classification, Extraction
 
-_COLUMNS = ("input", "label", "probability", "runner_up", "runner_up_probability", "words", "error", "job")
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n']")
 _NUMBER_OR_DATE = re.compile(r"(?=.*\d)[\d\s.,:/%$eE()+-]+")
 _PLAIN_INTEGER = re.compile(r"0|[1-9]\d{0,10}")
 
 
 class _Csv:
-    # Without the byte-order mark, Excel reads UTF-8 as the system's code page.
-    header = "\ufeff" + ",".join(_COLUMNS) + "\r\n"
+    def __init__(self, rows: Rows) -> None:
+        self._rows, self._columns = rows, ("input", *rows.columns, "error", "job")
+        if twice := [name for name, count in Counter(map(str.lower, self._columns)).items() if count > 1]:
+            raise UsageError(f"The table has a column {twice[0]!r} of its own. Rename that field, or write .jsonl.")
+        # Without the byte-order mark, Excel reads UTF-8 as the system's code page.
+        self.header = "\ufeff" + self._joined(self._columns)
 
-    def line(self, row: Row, job: str) -> str:
-        others = ((label, chance) for label, chance in row.probabilities.items() if label != row.label)
-        runner_up, its_chance = next(others, ("", ""))
-        chance = "" if row.error else row.probability
-        cells = (row.input, row.label, chance, runner_up, its_chance, ", ".join(row.words), row.error, job)
+    def line(self, record: Record, job: str) -> str:
+        cells = [""] * len(self._rows.columns) if "error" in record else self._rows.cells(record)
+        return self._joined((record["input"], *cells, record.get("error", ""), job))
+
+    def _joined(self, cells: Sequence[object]) -> str:
         line = io.StringIO()
         csv.writer(line).writerow(_as_text(cell) if isinstance(cell, str) else cell for cell in cells)
         return line.getvalue()
@@ -40,29 +43,27 @@ class _Csv:
     def records(self, lines: list[str], job: str) -> Iterator[tuple[dict[str, Any], str]]:
         """Each row with its text, but for a last one that a kill cut short."""
         reader = csv.reader(lines)
-        if tuple(next(reader, ())) != _COLUMNS:
-            raise ValueError(f"its first line is not {','.join(_COLUMNS)}")
+        if tuple(cell.removeprefix("'") for cell in next(reader, ())) != self._columns:
+            raise ValueError(f"its first line is not {','.join(self._columns)}")
         start = reader.line_num
         for cells in reader:
             written, start = "".join(lines[start : reader.line_num]), reader.line_num
             is_cut = start == len(lines) and (
-                len(cells) < len(_COLUMNS) or (cells[-1] != job and not written.endswith(("\r", "\n")))
+                len(cells) < len(self._columns) or (cells[-1] != job and not written.endswith(("\r", "\n")))
             )
             if is_cut or not "".join(cells).strip():
                 continue
-            if len(cells) != len(_COLUMNS):
+            if len(cells) != len(self._columns):
                 raise ValueError(f"line {start} has {len(cells)} cells")
-            record = dict(zip(_COLUMNS, (cell.removeprefix("'") for cell in cells), strict=True))
+            record = dict(zip(self._columns, (cell.removeprefix("'") for cell in cells), strict=True))
             yield record, written.rstrip("\r\n") + "\r\n"
 
 
 class _JsonLines:
     header = ""
 
-    def line(self, row: Row, job: str) -> str:
-        fields = asdict(row)
-        error = fields.pop("error")
-        return json.dumps(({"input": row.input, "error": error} if error else fields) | {"job": job}) + "\n"
+    def line(self, record: Record, job: str) -> str:
+        return json.dumps(record | {"job": job}) + "\n"
 
     def records(self, lines: list[str], job: str) -> Iterator[tuple[dict[str, Any], str]]:
         for number, line in enumerate(lines, 1):
@@ -75,41 +76,41 @@ class _JsonLines:
                     raise ValueError(f"line {number} is not JSON") from None
 
 
-_FORMATS: dict[str, _Csv | _JsonLines] = {".csv": _Csv(), ".jsonl": _JsonLines(), ".ndjson": _JsonLines()}
-
-
-def table_format(path: Path) -> _Csv | _JsonLines:
-    if path.suffix.lower() not in _FORMATS:
+def table_format(path: Path, rows: Rows) -> _Csv | _JsonLines:
+    if path.suffix.lower() not in (".csv", ".jsonl", ".ndjson"):
         raise UsageError(f"{path}: can't tell the format. End the name in .csv or .jsonl.")
-    return _FORMATS[path.suffix.lower()]
+    return _Csv(rows) if path.suffix.lower() == ".csv" else _JsonLines()
 
 
-def save_results(results: "Mapping[Any, Classification | InputError]", path: str | os.PathLike[str]) -> None:
+def save_results(
+    results: "Mapping[Any, Classification | Extraction | InputError]", path: str | os.PathLike[str]
+) -> None:
     """Write a .csv or .jsonl file, with a row for each file's name and its result."""
-    form = table_format(Path(path))
-    lines = (form.line(Row.of(str(name), result), "") for name, result in results.items())
+    fields = next((list(own.fields) for own in results.values() if hasattr(own, "fields")), None)
+    rows: Rows = FieldRows(fields) if fields else LabelRows()
+    form = table_format(Path(path), rows)
+    lines = (form.line(rows.record(str(name), result), "") for name, result in results.items())
     write_file(Path(path), _encoded(form.header + "".join(lines)))
 
 
 class ResultTable:
-    """The table of one `job`, which names the classifier and its settings."""
+    """The table of one `job`, which names the examples and the settings."""
 
-    def __init__(self, path: Path, job: str) -> None:
-        self._path, self._job, self._format = path, job, table_format(path)
-        self._done: dict[str, tuple[str, float]] = {}
+    def __init__(self, path: Path, job: str, rows: Rows) -> None:
+        self._path, self._job, self._rows, self._format = path, job, rows, table_format(path, rows)
+        self._done: dict[str, Record] = {}
         # Rows with an error are dropped, so that those files are tried again.
         kept = "".join(self._read_finished()) if path.exists() else ""
         write_file(path, _encoded(self._format.header + kept))
 
-    def earlier(self, file: Path) -> Row | None:
+    def earlier(self, file: Path) -> Record | None:
         """What an earlier run found for this file."""
-        found = self._done.get(file_key(file))
-        return Row(str(file), *found) if found else None
+        return self._done.get(file_key(file))
 
-    def append(self, row: Row) -> None:
+    def append(self, record: Record) -> None:
         try:
             with self._path.open("ab") as file:
-                file.write(_encoded(self._format.line(row, self._job)))
+                file.write(_encoded(self._format.line(record, self._job)))
         except OSError as error:
             raise WordsightError(f"Can't write {self._path}: {error.strerror}.") from error
 
@@ -124,13 +125,14 @@ class ResultTable:
             for record, written in self._format.records(io.StringIO(text, newline="").readlines(), self._job):
                 if record["job"] != self._job:
                     raise UsageError(f"{self._path} holds results from other examples or options. {advice}")
-                if record.get("label") and not record.get("error"):
-                    self._done[file_key(record["input"])] = str(record["label"]), float(record["probability"])
+                if not record.get("error") and self._rows.is_finished(record):
+                    self._done[file_key(record["input"])] = {key: record.get(key) for key in ("label", "probability")}
                     yield written
         except (ValueError, KeyError, TypeError, csv.Error) as error:
             why = {UnicodeDecodeError: "it is not UTF-8", KeyError: f"a row lacks {error}"}.get(type(error), error)
             raise UsageError(
-                f"{self._path} is not a table of results as classify writes it ({why}), so it is left alone. {advice}"
+                f"{self._path} is not a table of results as {self._rows.command} writes it ({why}), "
+                f"so it is left alone. {advice}"
             ) from None
 
 

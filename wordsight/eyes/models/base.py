@@ -11,6 +11,7 @@ from PIL import Image
 from wordsight.eyes.meaning.names import NameMatcher
 from wordsight.eyes.meaning.text_embedding import embed_texts
 from wordsight.eyes.meaning.word_index import WordIndex
+from wordsight.eyes.models.heads import Writing
 from wordsight.eyes.models.reference import reference_pictures
 from wordsight.eyes.things import ThingFinder
 from wordsight.media.pictures import resized
@@ -80,6 +81,10 @@ class BaseEye(ABC):
     def object_meanings(self) -> np.ndarray:
         """A text embedding for each of the object words."""
         return embed_texts(self.lexicon[: self.object_words])
+
+    def kind_of_writing(self, frames: np.ndarray) -> Writing | None:
+        """None for a photo. Only the embedded eye can tell."""
+        return Writing()
 
     @property
     def finder(self) -> ThingFinder | None:

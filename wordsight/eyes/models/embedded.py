@@ -16,7 +16,7 @@ from wordsight.errors import UsageError
 from wordsight.eyes.meaning.wordnet import imagenet_embeddings, imagenet_names
 from wordsight.eyes.models.base import BaseEye, centred, pooled, unit
 from wordsight.eyes.models.efficientnet_onnx import OnnxNetwork
-from wordsight.eyes.models.heads import ThingHead, WordHead
+from wordsight.eyes.models.heads import ThingHead, WordHead, Writing, WritingHead
 from wordsight.eyes.things import ThingFinder
 from wordsight.fitted import EYE, constants
 from wordsight.hardware import best_device, has_gpu
@@ -68,6 +68,13 @@ class EmbeddedEye(BaseEye):
 
     def object_meanings(self) -> np.ndarray:
         return imagenet_embeddings()
+
+    def kind_of_writing(self, frames: np.ndarray) -> Writing | None:
+        return self._writing_head.kind_of(frames)
+
+    @cached_property
+    def _writing_head(self) -> WritingHead:
+        return WritingHead("writing")
 
     @cached_property
     def finder(self) -> ThingFinder | None:

@@ -1,11 +1,11 @@
 """The heads on the embedded eye's frozen features, in NumPy. The networks that train them are in `training/recipes`."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from einops import rearrange
 from pydantic import Field, PositiveInt, model_validator
-from scipy.special import expit, logsumexp, ndtr
+from scipy.special import expit, logsumexp, ndtr, softmax
 
 from wordsight.checkpoints import misfit, read_checkpoint
 from wordsight.settings import Settings
@@ -39,6 +39,19 @@ class ThingHeadConfig(Settings):
     def names(self) -> list[str]:
         """All whose presence is scored: the things, then their groups."""
         return list(dict.fromkeys([*self.things, *self.groups]))
+
+
+class Writing(NamedTuple):
+    """What an eye makes of a picture that may be mainly writing."""
+
+    kind: str = ""  # such as "receipt"
+    is_sure: bool = False
+
+
+class WritingHeadConfig(Settings):
+    kinds: tuple[str, ...]  # the first, which is empty, stands for a picture that is not mainly writing
+    sure: float = Field(gt=0, lt=1)  # thresholds for the probability of all the others
+    possible: float = Field(gt=0, lt=1)
 
 
 class _Head:
@@ -81,6 +94,25 @@ class WordHead(_Head):
 
     def _fits_config(self) -> bool:
         return self.score(np.zeros((1, COARSE), np.float32), np.zeros((1, CLASSES))).size == len(self.config.words)
+
+
+class WritingHead(_Head):
+    """Whether a picture is mainly writing, and of which kind."""
+
+    kind, config_type = "writing-head", WritingHeadConfig
+
+    @staticmethod
+    def inputs(features: np.ndarray) -> np.ndarray:
+        return _normalised(np.sqrt(features))
+
+    def kind_of(self, frames: np.ndarray) -> Writing | None:
+        """From the features of a picture, or of a clip's frames. None for a photo."""
+        chances = softmax(self._linear("output", self.inputs(frames)), axis=1).mean(0)
+        kind, chance = self.config.kinds[1 + chances[1:].argmax()], float(1 - chances[0])
+        return Writing(kind, chance > self.config.sure) if chance > self.config.possible else None
+
+    def _fits_config(self) -> bool:
+        return self._linear("output", np.zeros(COARSE)).size == len(self.config.kinds)
 
 
 class ThingHead(_Head):

@@ -7,21 +7,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from wordsight.errors import LLMError, UsageError, require_range
-from wordsight.eyes.description import describe
+from wordsight.errors import LLMError, UsageError, missing_extra, require_range
+from wordsight.eyes.description import describe, describe_without_text
+from wordsight.eyes.reading.pages import Excerpt
 from wordsight.eyes.scene import Scene
 from wordsight.eyes.words import Words
 from wordsight.media.examples import Example, checked_text, reading_examples
 from wordsight.prompting.builtin import builtin_examples, written_words
 from wordsight.prompting.choice import nearest_first
-from wordsight.prompting.text import spoken_labels
+from wordsight.prompting.text import Block, spoken_labels
 from wordsight.tasks.ask.neighbours import Neighbours
-from wordsight.tasks.ask.questions import YES_NO_KINDS, question_kind
+from wordsight.tasks.ask.questions import YES_NO_KINDS, asks_for_text, question_kind
+from wordsight.tasks.excerpts import fitting_text
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import UNKNOWN, Answer
 
 NEEDS_OCR = "text is read only with --ocr (ocr=True)"
 NOT_DESCRIBED = "the picture's description doesn't say"
+PICTURE_WORDS = 24
 VOTES_SHOWN = 6
 EXAMPLE_WORDS = 6
 _UNSEEN = ("hidden", "text", "detail")  # kinds of question that no description answers without text
@@ -52,7 +55,7 @@ class Query:
 
 class Answerer:
     is_short = False  # which form of the prompt
-    reply_tokens, picture_words = 64, 24
+    reply_tokens, picture_words = 64, PICTURE_WORDS
 
     def __init__(self, models: Models, examples: Sequence[Example] | None, options: AskOptions) -> None:
         self.models, self.options = models, options
@@ -68,9 +71,9 @@ class Answerer:
         return Query(question, dict(sorted((choice.lower(), choice) for choice in written)), scene, votes)
 
     def answer(self, query: Query) -> Answer:
-        words, prompt = self.prompt(query)
+        words, prompt, left_out = self.prompt(query)
         text, reason = self.decide(query, prompt)
-        return Answer(text, words, prompt, reason=reason)
+        return Answer(text, words, prompt, reason=reason, left_out=left_out)
 
     def decide(self, query: Query, prompt: str) -> tuple[str, str]:
         """The answer, and the reason if it is unknown."""
@@ -80,24 +83,33 @@ class Answerer:
         written = self.write(prompt)
         declined = re.fullmatch(rf"{UNKNOWN}(?:\s*[:,(-]\s*(.*?)\)?)?", written, re.IGNORECASE)
         if declined or (query.scene and not query.scene.features.text and _CANNOT_TELL.search(written)):
-            needs_text = not self.models.ocr and question_kind(query.question) in ("text", "detail")
-            return UNKNOWN, NEEDS_OCR if needs_text else (declined and declined[1]) or NOT_DESCRIBED
+            return UNKNOWN, self.why_unread(query) or (declined and declined[1]) or NOT_DESCRIBED
         verdict = re.match(r"(yes|no)($|[,.!;])", written.lower())  # programs compare with these two words
         return verdict[1] if verdict and question_kind(query.question) in YES_NO_KINDS else written, ""
+
+    def why_unread(self, query: Query) -> str:
+        """Empty unless the answer may lie in text that was not read."""
+        scene, sight = query.scene, self.models.sight
+        if not scene or scene.features.text or not (scene.is_unread or asks_for_text(query.question)):
+            return ""
+        return NEEDS_OCR if sight.ocr is False else "" if sight.has_ocr else str(missing_extra("rapidocr", "ocr"))
 
     def write(self, prompt: str) -> str:
         if not (written := self.models.llm.generate(prompt, self.reply_tokens).rstrip(".")):
             raise LLMError("The LLM wrote no answer. Check the template, or try another model.")
         return written
 
-    def prompt(self, query: Query) -> tuple[Words, str]:
+    def prompt(self, query: Query) -> tuple[Words, str, str]:
+        """Also what was left out of the input's text."""
         models, scene = self.models, query.scene
         words = self._describe(scene, self.picture_words) if scene else Words(())
         votes = [{"answer": answer, "share": share} for answer, share in query.votes.items() if share >= 0.01]
         kind, has_text = question_kind(query.question), bool(scene and scene.features.text)
         values = {
             "capable": not self.is_short,
-            "ocr": models.ocr,
+            "ocr": bool(models.ocr) or has_text,
+            "kind": scene.features.kind if scene else "",
+            "seen": describe_without_text(scene, self._budget(scene, self.picture_words)).description if scene else "",
             "words": words,
             "description": words.description,
             "region": self._describe(scene.part, self.picture_words).description if scene and scene.part else "",
@@ -109,10 +121,14 @@ class Answerer:
             "choices": spoken_labels(list(query.choices)),
         }
 
-        def render(examples: Sequence[Shown]) -> str:
-            return models.render("ask", examples=examples[::-1], **values)
+        def render(examples: Sequence[Shown], lines: Sequence[str]) -> str:
+            return models.render("ask", examples=examples[::-1], text=Block(lines), **values)
 
-        return words, render(models.token_budget(self.reply_tokens).fit(render, self._examples(query), at_least=1))
+        budget, examples, text = models.token_budget(self.reply_tokens), self._examples(query), Excerpt([])
+        if scene and has_text and not self.is_short:  # the text counts for more than a second example
+            text = fitting_text(scene.pages, budget, lambda lines: render(examples[:1], lines))
+        kept = budget.fit(lambda shown: render(shown, text.with_note), examples, at_least=1)
+        return words, render(kept, text.with_note), text.left_out
 
     def _examples(self, query: Query) -> list[Shown]:
         """The nearest first. If all fit they keep their order, as a prefix that the LLM can cache."""
@@ -136,7 +152,10 @@ class Answerer:
         return builtin_examples("questions")
 
     def _describe(self, scene: Scene, budget: int) -> Words:
-        return describe(scene, scene.features.budget(self.options.budget, budget), in_full=not self.is_short)
+        return describe(scene, self._budget(scene, budget), in_full=not self.is_short)
+
+    def _budget(self, scene: Scene, usual: int) -> int:
+        return scene.features.budget(self.options.budget, usual)
 
     def _describe_example(self, index: int) -> Words:
         assert self.neighbours

@@ -57,6 +57,10 @@ def _is_subject(word: str) -> bool:
     return not is_framing(word) and taxonomy().is_a(taxonomy().singular(word), "physical entity")
 
 
+def asks_for_text(question: str) -> bool:
+    return question_kind(question) in ("text", "detail")
+
+
 def named_region(question: str) -> Box | None:
     """The part of the picture that the question points at, if any."""
     if not (match := _REGION.search(question.lower())):

@@ -6,13 +6,14 @@ from functools import lru_cache
 from typing import Any
 
 from wordsight.errors import LLMError, require_range
-from wordsight.eyes.description import describe_surely, describe_with_scores
+from wordsight.eyes.description import describe_surely, describe_with_scores, with_article
 from wordsight.eyes.features import embeddings
 from wordsight.eyes.scene import Scene
 from wordsight.eyes.words import Words
 from wordsight.llm.protocol import Generation
 from wordsight.media.examples import Example, by_picture, reading_examples
 from wordsight.prompting.builtin import builtin_examples, written_words
+from wordsight.prompting.text import Block
 from wordsight.tasks.caption.judge import CaptionIndex, CaptionJudge
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import Answer
@@ -20,6 +21,8 @@ from wordsight.tasks.results import Answer
 _SURE_WORDS = 12  # for a modest LLM
 _SECOND_TRIES = 2  # for a modest LLM whose caption names a thing that isn't there
 _TEMPERATURE = 0.5
+_PAGE_START = 6000  # characters, which are enough to say what a document is
+_NO_CAPTION = "The LLM wrote no caption. Check the template, or try another model."
 EXAMPLE_WORDS = 8
 
 
@@ -53,11 +56,36 @@ class Captioner:
         self._example_words = lru_cache(4096)(self._describe_example)
 
     def answer(self, scene: Scene) -> Answer:
+        if scene.features.kind:
+            return self.about_page(scene, self.describe(scene, self.picture_words))
         judge, words = self.judge(scene), self.describe(scene, self.picture_words)
         prompt = self.prompt(self.examples(judge), words, judge.nearest_caption() if self._scenes else "")
         if not (drafts := self.write(prompt, range(self.options.samples or self.samples))):
-            raise LLMError("The LLM wrote no caption. Check the template, or try another model.")
+            raise LLMError(_NO_CAPTION)
         return Answer(self.best(drafts, judge, prompt), words, prompt)
+
+    def about_page(self, scene: Scene, words: Words) -> Answer:
+        """Captions of photos would teach nothing here, so only the caller's own examples are shown."""
+        models, kind = self.models, scene.features.kind
+        if not scene.features.text:
+            return Answer(f"{with_article(kind).capitalize()}.", words, "")
+        own = self.examples(self.judge(scene)) if self._scenes else []
+        if "caption" in models.templates.replaced:
+            prompt = self.prompt(own or self.examples(self.judge(scene)), words, "")
+        else:
+            values = {"kind": kind, "pages": len(scene.pages), "captions": [caption for _, caption in own]}
+
+            def render(lines: Sequence[str]) -> str:
+                return models.render("page", text=Block(lines), **values)
+
+            budget = models.token_budget(self.reply_tokens)
+            start = scene.pages.written(
+                lambda lines: sum(map(len, lines)) < _PAGE_START and budget.holds(render(lines)), False
+            )
+            prompt = render(start.with_note)
+        if not (drafts := self.write(prompt, range(1))):
+            raise LLMError(_NO_CAPTION)
+        return Answer(drafts[0], words, prompt)
 
     def judge(self, scene: Scene) -> CaptionJudge:
         return CaptionJudge(self.index, scene, self.options.max_examples)
@@ -81,10 +109,11 @@ class Captioner:
         models = self.models
         values: dict[str, Any] = {"words": words, "description": words.description, "similar": similar}
         values |= {"has_similar": bool(self._scenes), "modest": models.standing.modest, "capable": not self.is_short}
+        has_text = bool(models.ocr or words.text or any(seen.text for seen, _ in examples))
         rows = [{"words": seen, "description": seen.description, "caption": caption} for seen, caption in examples]
 
         def render(kept: Sequence[dict[str, Any]]) -> str:
-            return models.render("caption", examples=kept[::-1], ocr=models.ocr, **values)
+            return models.render("caption", examples=kept[::-1], ocr=has_text, **values)
 
         return render(models.token_budget(self.reply_tokens).fit(render, rows, at_least=1))
 

@@ -19,7 +19,7 @@ from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.options import ClassifyOptions
 from wordsight.tasks.classify.report import FitReport
 
-VERSION = 1
+VERSION = 2
 _KEY = "wordsight-classifier"
 
 
@@ -28,14 +28,15 @@ class _StoredExample(Settings):
     source: str
     frames: int
     text: tuple[str, ...] = ()
+    kind: str = ""
     motion_words: tuple[str, ...] = ()
 
 
 class _Header(Settings):
-    version: Literal[1]
+    version: Literal[1, 2]
     eye: str
     llm: str | None
-    ocr: bool
+    ocr: bool | None
     labels: tuple[str, ...]
     other: str | None
     translations: dict[str, str]
@@ -54,7 +55,7 @@ class SavedClassifier:
     eye: str  # for messages; `probe` is what tells eyes apart
     probe: np.ndarray  # the eye's features of one fixed picture
     llm: str | None  # whose weight was fitted
-    ocr: bool
+    ocr: bool | None
 
 
 def write_classifier(path: Path, saved: SavedClassifier) -> None:
@@ -74,7 +75,7 @@ def write_classifier(path: Path, saved: SavedClassifier) -> None:
             "source": _short(examples.sources[index]),
             "frames": len(features.frames),
         }
-        stored.append(entry | {"text": features.text, "motion_words": words})
+        stored.append(entry | {"text": features.text, "kind": features.kind, "motion_words": words})
     header = {name: getattr(saved, name) for name in ("eye", "llm", "ocr", "other", "translations")}
     header |= {"version": VERSION, "labels": examples.labels, "examples": stored, "options": vars(saved.options)}
     text = json.dumps(header | {"report": saved.report and _with_short_sources(saved.report)}, default=int)
@@ -108,7 +109,7 @@ def _assembled(header: _Header, tensors: dict[str, np.ndarray]) -> SavedClassifi
         if example.motion_words:
             words = np.array(example.motion_words, object)[tensors[f"motion.{index}.words"]]
             motion = Motion(words, tensors[f"motion.{index}.movement"])
-        features.append(Features(frames, motion=motion, text=example.text))
+        features.append(Features(frames, motion=motion, text=example.text, kind=example.kind))
     classes, sources = [e.label for e in header.examples], [e.source for e in header.examples]
     return SavedClassifier(
         LabelledFeatures(list(header.labels), features, classes, sources),

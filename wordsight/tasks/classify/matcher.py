@@ -1,5 +1,7 @@
 """Classifying with no LLM: by likeness to each label's examples, and by how well its name fits."""
 
+import re
+import zlib
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -14,7 +16,9 @@ from wordsight.fitted import EYE, constants
 from wordsight.tasks.classify.labelled import LabelledFeatures
 from wordsight.tasks.classify.prototypes import Prototypes, held_out_fit
 
-_SIDE_WEIGHTS = (1, 0.5, 0.25, 0)  # tried for motion and for text; with one example a label, the first is used
+# Those that are tried. With one example a label, the first is used; or none for text, if most examples have none.
+_MOTION_WEIGHTS, _TEXT_WEIGHTS = (1, 0.5, 0.25, 0), (1, 1.5, 0.5, 0.25, 0)
+_OPENINGS = 1024  # dimensions
 _MEMBERS_REJECTED = 0.05  # at most this share of the held-out examples may fall below the threshold for `other`
 
 
@@ -29,11 +33,10 @@ class Matcher:
         if seen := examples.features:
             # Motion and text help with some classes and mislead with others, so the examples choose their weights.
             if all(features.motion for features in seen):
-                self._motion_weight = max(_SIDE_WEIGHTS, key=lambda weight: self._held_out_fit(weight, 0))
-            if any(features.text for features in seen):
-                self._text_weight = max(
-                    _SIDE_WEIGHTS, key=lambda weight: self._held_out_fit(self._motion_weight, weight)
-                )
+                self._motion_weight = max(_MOTION_WEIGHTS, key=lambda weight: self._held_out_fit(weight, 0))
+            if with_text := sum(bool(features.text) for features in seen):
+                weights = _TEXT_WEIGHTS if 2 * with_text >= len(seen) else sorted(_TEXT_WEIGHTS)
+                self._text_weight = max(weights, key=lambda weight: self._held_out_fit(self._motion_weight, weight))
             self._prototypes = Prototypes(self._embed(seen), examples.members, self._fitted["within_class_variance"])
 
     def log_probabilities(self, queries: Sequence[Features]) -> np.ndarray:
@@ -94,7 +97,7 @@ class Matcher:
 
     def _weighted(self, seen: Sequence[Features], motion_weight: float, text_weight: float) -> np.ndarray:
         vectors = embeddings(self._eye, seen, self._shots, motion_weight)
-        return unit(np.concatenate([vectors, text_weight * _embed_text(seen)], axis=1)) if text_weight else vectors
+        return unit(np.concatenate([vectors, text_weight * _embed_writing(seen)], axis=1)) if text_weight else vectors
 
     def _held_out_fit(self, motion_weight: float, text_weight: float) -> float:
         vectors = self._weighted(self._examples.features, motion_weight, text_weight)
@@ -113,3 +116,13 @@ def threshold_between(own: np.ndarray, rival: np.ndarray, fitted: dict[str, floa
 
 def _embed_text(seen: Sequence[Features]) -> np.ndarray:
     return embed_texts([" ".join(features.text) for features in seen])
+
+
+def _embed_writing(seen: Sequence[Features]) -> np.ndarray:
+    """What a text is about, and the words that begin its lines: "From:" and "Dear" tell a document's kind."""
+    openings = np.zeros((len(seen), _OPENINGS), np.float32)
+    for row, features in zip(openings, seen, strict=True):
+        for word in {re.sub(r"\d+", "9", line.lower().partition(" ")[0]) for line in features.text}:
+            code = zlib.crc32(word.encode(errors="ignore"))
+            row[code % _OPENINGS] += 1 if code & _OPENINGS else -1
+    return unit(np.concatenate([_embed_text(seen), unit(openings)], axis=1))

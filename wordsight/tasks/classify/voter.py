@@ -13,6 +13,7 @@ from wordsight.batching import in_groups
 from wordsight.errors import WordsightError
 from wordsight.eyes.features import Features
 from wordsight.eyes.meaning.wordnet import is_english
+from wordsight.eyes.reading.pages import first_characters
 from wordsight.eyes.words import Words
 from wordsight.fitted import MID_LLM, constants
 from wordsight.llm.meter import tallied
@@ -30,6 +31,7 @@ _GUESSES = 5  # labels in the matcher's field
 _LEAST_SHOWN = 0.005  # a probability that doesn't round to 0.00
 _REPLY_TOKENS = 64
 _FEWEST_WORDS = 3
+_QUERY_TEXT, _EXAMPLE_TEXT = 2000, 400  # characters; a page's start tells its kind
 _FAINT = 0.01  # of the best word's score; a fainter word is noise, and only lengthens the prompt
 
 
@@ -187,7 +189,7 @@ class Voter:
             suggestion=self._suggestion(chances, labels),
             has_looks_like=self._has_looks_like,
             has_text=bool(query.text) or any(features.text for features in self.examples.features),
-            **self._described(query),
+            **self._described(query, min(_QUERY_TEXT, self.models.llm.context)),
         )
 
     def _suggestion(self, chances: np.ndarray, labels: list[int]) -> str:
@@ -203,16 +205,19 @@ class Voter:
     def _example_line(self, index: int) -> dict[str, Any]:
         if index not in self._example_lines:
             label = self.names[self.examples.classes[index]]
-            self._example_lines[index] = {"label": label, **self._described(self.examples.features[index])}
+            self._example_lines[index] = {
+                "label": label,
+                **self._described(self.examples.features[index], _EXAMPLE_TEXT),
+            }
         return self._example_lines[index]
 
-    def _described(self, features: Features) -> dict[str, Any]:
+    def _described(self, features: Features, characters: int) -> dict[str, Any]:
         words = self._words(features)
         if not features.motion:
             telling = sum(score >= _FAINT * max(words.scores) for score in words.scores)
             words = words.pick(nearest_first(np.array(words.scores), max(telling, _FEWEST_WORDS)))
         placed = [f"{word} (motion: {place})" if place else word for word, place in zip_longest(words, words.places)]
-        return {"words": placed, "scores": words.scores, "text": features.text}
+        return {"words": placed, "scores": words.scores, "text": first_characters(features.text, characters)}
 
     def _words(self, features: Features) -> Words:
         return features.words(self.models.eye, features.budget(self.budget, _PICTURE_WORDS), objects_only=True)

@@ -33,7 +33,7 @@ class Scorer:
         eye = self._models.eye
         seen = {word.lower() for word in compress(eye.lexicon, eye.score(features.frames).max(0) >= _SEEN)}
         description = Description.of_words(caption or self._caption(features), seen)
-        return replace(description, text=bool(features.text)) if self._models.ocr else description
+        return replace(description, text=bool(features.text)) if self._models.ocr or features.text else description
 
     def of_picture(self, features: Features, caption: str | None = None) -> Complexity:
         with tallied() as tally:

@@ -13,6 +13,7 @@ _VARIANTS = {
     "Captioner": "caption:SmallCaptioner",
     "Answerer": "ask:SmallAnswerer",
     "WeighingAnswerer": "ask:SmallAnswerer",
+    "Extractor": "extract:PointingExtractor",
     "Drawer": "draw:SmallDrawer",
     "VocabularyChooser": "plain:SmallVocabularyChooser",
     "PairDecoder": "pairs:VotingPairDecoder",

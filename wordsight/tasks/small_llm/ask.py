@@ -9,8 +9,8 @@ from wordsight.eyes.scene import LIKELY
 from wordsight.fitted import EYE, LLM, constants
 from wordsight.prompting.choice import nearest_first
 from wordsight.prompting.text import spoken_labels
-from wordsight.tasks.ask.answerer import EXAMPLE_WORDS, NEEDS_OCR, NOT_DESCRIBED, VOTES_SHOWN, Answerer, Query
-from wordsight.tasks.ask.questions import YES_NO_KINDS, question_kind, question_vectors
+from wordsight.tasks.ask.answerer import EXAMPLE_WORDS, NOT_DESCRIBED, VOTES_SHOWN, Answerer, Query
+from wordsight.tasks.ask.questions import YES_NO_KINDS, asks_for_text, question_kind, question_vectors
 from wordsight.tasks.caption.captioner import CaptionOptions
 from wordsight.tasks.results import UNKNOWN, Answer
 from wordsight.tasks.small_llm.caption import SmallCaptioner
@@ -49,7 +49,9 @@ class WeighingAnswerer(Answerer):
         """The eye's evidence and the examples' votes together."""
         fitted, votes, kind = constants(EYE, "ask"), query.votes, question_kind(query.question)
         if query.scene:
-            evidence = Evidence(query.scene.part or query.scene, query.question, self.models.ocr)
+            evidence = Evidence(
+                query.scene.part or query.scene, query.question, bool(self.models.ocr or query.scene.features.text)
+            )
             odds = {choice: evidence.for_choice(choice) for choice in query.choices} or evidence.candidates()
         else:
             odds = dict.fromkeys(query.choices or ("yes", "no") * (kind in YES_NO_KINDS), 0.0)
@@ -65,8 +67,10 @@ class WeighingAnswerer(Answerer):
         return {answer: float(np.log(votes[answer] + 1e-12)) for answer in list(votes)[:VOTES_SHOWN]}
 
     def _reason(self, query: Query, text: str) -> str:
-        if question_kind(query.question) in ("text", "detail") and not text:
-            return "no text was found" if self.models.ocr else NEEDS_OCR
+        if unread := self.why_unread(query):
+            return unread
+        if asks_for_text(query.question) and not text:
+            return "no text was found"
         scene, cause = query.scene, f"{NOT_DESCRIBED} directly"
         if scene and (terms := scene.terms(query.question)) and (scene.chance_of(terms[0]) or 1) < LIKELY:
             cause = f"the eye finds no {terms[0]}"

@@ -9,8 +9,10 @@ from wordsight.eyes.scene import LIKELY, Scene
 from wordsight.eyes.words import Words
 from wordsight.tasks.caption.captioner import EXAMPLE_WORDS, Captioner
 from wordsight.tasks.caption.judge import CaptionJudge
+from wordsight.tasks.results import Answer
 
 _COMPETING = 40  # example captions
+_BRIEF = 60  # characters of a text that is quoted whole
 
 
 class SmallCaptioner(Captioner):
@@ -19,6 +21,14 @@ class SmallCaptioner(Captioner):
 
     def describe(self, scene: Scene, budget: int) -> Words:
         return describe(scene, scene.features.budget(self.options.budget, budget), with_places=False)
+
+    def about_page(self, scene: Scene, words: Words) -> Answer:
+        page, pages = scene.pages[0], f" of {len(scene.pages)} pages" * (len(scene.pages) > 1)
+        is_brief = sum(map(len, page.text)) <= _BRIEF
+        quoted = f'that says "{" ".join(page.text)}"' if is_brief else f'headed "{page.heading}"' * bool(page.heading)
+        return Answer(
+            f"{with_article(page.kind).capitalize()}{pages} {quoted * bool(page.text)}".strip() + ".", words, ""
+        )
 
     def examples(self, judge: CaptionJudge) -> list[tuple[Words, str]]:
         """It copies most from the last example, so that one has the caption that fits best."""

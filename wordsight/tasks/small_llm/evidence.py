@@ -34,6 +34,8 @@ class Evidence:
         """Empty if the eye can't tell."""
         if self._kind == "text":
             return {self._text: 0} if self._text else {}
+        if kind := self._scene.features.kind:  # the eye can tell nothing else of a page
+            return {kind: 0} if self._kind == "object" and not self._terms else self._about_page(kind)
         if _NEGATION.search(self._question):
             return {}
         if " or " in self._question:
@@ -57,6 +59,11 @@ class Evidence:
             if (odds := self._claim(term) if term in COLOURS else self._support(term)) is not None
         ]
         return min(known) if known else self._by_name(choice)
+
+    def _about_page(self, kind: str) -> Odds:
+        written = {kind, *_WRITING, *re.findall(r"\w+", self._text.lower())}
+        is_all_there = self._terms and set(self._terms) <= written and not _NEGATION.search(self._question)
+        return {"yes": 0} if self._kind in YES_NO_KINDS and is_all_there and len(self._terms) == 1 else {}
 
     def _verdict(self) -> float:
         """Log-odds that all which the question names is there."""

@@ -1,0 +1,21 @@
+"""As much of an input's text as a prompt has room for."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+from wordsight.eyes.reading.pages import Excerpt, Pages
+from wordsight.prompting.prompts import TokenBudget
+
+log = logging.getLogger(__name__)
+
+
+def fitting_text(
+    pages: Pages, budget: TokenBudget, render: Callable[[Sequence[str]], str], with_places: bool = True
+) -> Excerpt:
+    """Places and colours are given up before any of the text is."""
+    text = pages.written(lambda lines: budget.holds(render(lines)), with_places)
+    if text.left_out and with_places and pages[0].placed:
+        return fitting_text(pages, budget, render, False)
+    if text.left_out:
+        log.warning("The text doesn't fit the LLM's context. Left out: %s.", text.left_out)
+    return text

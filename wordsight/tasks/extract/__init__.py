@@ -1,0 +1,1 @@
+"""Named fields from the text of a picture or a document."""
