@@ -11,6 +11,7 @@ from wordsight.errors import UsageError
 from wordsight.llm.meter import Usage, tallied
 from wordsight.media.examples import Example
 from wordsight.media.sources import Media
+from wordsight.media.text import note
 from wordsight.tasks.draw.labels import NoLabelError, style_examples
 from wordsight.tasks.models import Models
 from wordsight.tasks.picture_options import DRAWING_EXAMPLES, STYLE_EXAMPLES
@@ -66,7 +67,7 @@ class Paths:
                     log.warning("The examples are photos of other things, so this is drawn without them.")
                     examples = []
             label, shown = style_examples(self.models, text, examples, max_examples or STYLE_EXAMPLES, all_labels)
-        painter = Painter(self.models, plain, self.options)
+        painter = self._painter(plain)
         commission = painter.drawing(text, shown, size) if start is None else painter.change(text, start, shown, size)
         return lambda seed: (replace(own, label=label) for own in painter.stages(commission, seed)), reading.usage
 
@@ -89,7 +90,7 @@ class Paths:
                 plain = self._chooser.for_restoring(media, examples, mask)
             if not plain:
                 return partial(restorer().stages, restorer().prepare(media, mask))
-            painter = Painter(self.models, plain, self.options)
+            painter = self._painter(plain)
             return partial(painter.stages, painter.repair(media, examples, damage, mask))
 
         return work
@@ -107,10 +108,18 @@ class Paths:
         def stages(media: Media, plain: PlainTokenizer | None, seed: int) -> Iterator[Picture]:
             if not plain:
                 return transformer.stages(transformer.prepare(media), seed)
-            painter = Painter(self.models, plain, self.options)
+            painter = self._painter(plain)
             return painter.stages(painter.transformation(media, pairs), seed)
 
         return [partial(stages, media, plain) for media, plain in zip(inputs, chosen, strict=True)]
+
+    def _painter(self, plain: PlainTokenizer) -> Painter:
+        if self.models.standing.modest and not self.plain:
+            note(
+                "Plain words need a large LLM, and this one may be too small. With examples, --tokenizer digits or "
+                "photos needs less of it. If it is large, `wordsight check` will find that out."
+            )
+        return Painter(self.models, plain, self.options)
 
     def _trained_drawing(
         self, text: str, examples: Sequence[Example], size: int | None, max_examples: int | None, all_labels: bool
