@@ -8,14 +8,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wordsight import UsageError
-from wordsight.app.sorting.rows import Row
+from wordsight.app.sorting.rows import LabelRows, Row
 from wordsight.app.sorting.table import ResultTable
 
 SUFFIXES = [".csv", ".jsonl"]
 
 
 def row(name, label):
-    return Row(name, label, 0.75, {label: 0.75, "else": 0.25}, ("one", "two"))
+    return Row(name, label, 0.75, {label: 0.75, "else": 0.25}, ("one", "two")).record()
+
+
+def labels(path, job):
+    return ResultTable(path, job, LabelRows())
+
+
+def found(table, name):
+    record = table.earlier(Path(name))
+    return record["label"], float(record["probability"])
 
 
 def cells(path):
@@ -31,31 +40,31 @@ def cells(path):
     ],
 )
 def test_cells_stay_text_in_a_spreadsheet(tmp_path, label, written):
-    ResultTable(tmp_path / "r.csv", "j1").append(row(label, label))
-    (found,) = cells(tmp_path / "r.csv")
-    assert (found["input"], found["label"], found["probability"]) == (written, written, "0.75")
+    labels(tmp_path / "r.csv", "j1").append(row(label, label))
+    (first,) = cells(tmp_path / "r.csv")
+    assert (first["input"], first["label"], first["probability"]) == (written, written, "0.75")
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @given(label=st.text(min_size=1), name=st.text("a'=\n\r\",é\udce9", min_size=1))
 def test_any_row_is_found_again(tmp_path_factory, suffix, label, name):
     path = tmp_path_factory.mktemp("table") / f"r{suffix}"
-    ResultTable(path, "j1").append(row(name, label))
-    assert ResultTable(path, "j1").earlier(Path(name)) == Row(name, label, 0.75)
+    labels(path, "j1").append(row(name, label))
+    assert found(labels(path, "j1"), name) == (label, 0.75)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_table_cut_at_any_byte_is_completed(tmp_path, suffix):
     path, rows = tmp_path / f"r{suffix}", [row("a.jpg", "猫"), row("b\n.jpg", 'x "y"')]
-    table = ResultTable(path, "j1")
+    table = labels(path, "j1")
     for each in rows:
         table.append(each)
     whole = path.read_bytes()
     for size in range(len(whole) + 1):
         path.write_bytes(whole[:size])
-        table = ResultTable(path, "j1")
+        table = labels(path, "j1")
         for each in rows:
-            if not table.earlier(Path(each.input)):
+            if not table.earlier(Path(each["input"])):
                 table.append(each)
         assert path.read_bytes() == whole, size
 
@@ -64,19 +73,19 @@ def test_a_table_cut_at_any_byte_is_completed(tmp_path, suffix):
 @pytest.mark.parametrize("newline", ["\n", "\r", "\r\n"])
 def test_a_label_corrected_in_an_editor_is_kept(tmp_path, suffix, newline):
     path = tmp_path / f"r{suffix}"
-    table = ResultTable(path, "j1")
+    table = labels(path, "j1")
     table.append(row("a.jpg", "cat"))
     table.append(row("b.jpg", "cat"))
     path.write_bytes(newline.join(path.read_text("utf-8-sig").replace("cat", "dog").splitlines()).encode())
-    table = ResultTable(path, "j1")
-    assert [table.earlier(Path(name)).label for name in ("a.jpg", "b.jpg")] == ["dog", "dog"]
+    table = labels(path, "j1")
+    assert [found(table, name)[0] for name in ("a.jpg", "b.jpg")] == ["dog", "dog"]
 
 
 def test_a_row_with_an_error_is_tried_again(tmp_path):
     path = tmp_path / "r.jsonl"
-    ResultTable(path, "j1").append(Row("a.jpg", error="empty"))
+    labels(path, "j1").append(Row("a.jpg", error="empty").record())
     assert json.loads(path.read_text()) == {"input": "a.jpg", "error": "empty", "job": "j1"}
-    assert ResultTable(path, "j1").earlier(Path("a.jpg")) is None
+    assert labels(path, "j1").earlier(Path("a.jpg")) is None
     assert path.read_text() == ""
 
 
@@ -88,13 +97,13 @@ def test_another_file_is_left_alone(tmp_path, suffix, content):
     path = tmp_path / f"r{suffix}"
     path.write_bytes(content)
     with pytest.raises(UsageError, match="left alone"):
-        ResultTable(path, "j1")
+        labels(path, "j1")
     assert path.read_bytes() == content
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_stored_table_is_carried_on(tmp_path, suffix):
     stored = Path(__file__).parents[2] / f"stored/version-1/results{suffix}"
-    table = ResultTable(Path(shutil.copy(stored, tmp_path)), "j1234567")
-    assert table.earlier(Path("pile/café.jpg")) == Row("pile/café.jpg", "007", 0.9)
+    table = labels(Path(shutil.copy(stored, tmp_path)), "j1234567")
+    assert found(table, "pile/café.jpg") == ("007", 0.9)
     assert table.earlier(Path("pile/empty.jpg")) is None
