@@ -74,7 +74,7 @@ class Ocr:
         return int(is_sideways), as_it_is
 
     def _confidence(self, pixels: np.ndarray, boxes: np.ndarray) -> float:
-        return float(np.mean([line.confidence for line in self._networks.read(pixels, boxes)]))
+        return float(np.mean([line.confidence for line in self._networks.skim(pixels, boxes)]))
 
     def _lines(self, pixels: np.ndarray, boxes: np.ndarray) -> list[tuple[np.ndarray, Line]]:
         """A tall box holds one narrow character, or text that runs up or down."""
