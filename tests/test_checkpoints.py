@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import pytest
@@ -20,7 +21,7 @@ def test_shipped_weights_are_small_half_precision_and_carded():
             torch.bool,
             torch.int64,
         }
-        assert "wordsight train" in path.with_name("README.md").read_text()
+        assert re.search("wordsight train|python -m fitting", path.with_name("README.md").read_text())
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ __all__ = [
     "media_files",
     "read_examples",
     "read_frames",
+    "read_records",
     "save_results",
     "sort_into",
 ]
@@ -64,6 +65,7 @@ _LAZY = {
     "load_tokenizer": "tokenizers.catalog",
     "media_files": "media.sources",
     "read_examples": "app.reading",
+    "read_records": "app.reading",
     "read_frames": "app.reading",
     "save_results": "app.sorting.table",
     "sort_into": "app.sorting.folders",
@@ -72,7 +74,7 @@ _LAZY = {
 if TYPE_CHECKING:
     from wordsight.app.agent import Agent
     from wordsight.app.agent.classifier import Classifier
-    from wordsight.app.reading import read_examples, read_frames
+    from wordsight.app.reading import read_examples, read_frames, read_records
     from wordsight.app.sorting.folders import sort_into
     from wordsight.app.sorting.table import save_results
     from wordsight.eyes.models.base import Eye

@@ -90,6 +90,7 @@ def test_writing_pictures_in_plain_words(decodes):
 
 
 def test_reading_text_and_an_eye_with_no_thing_head(decodes):
-    sign("EXIT").save("sign.png")
+    sky = Image.linear_gradient("L").resize((640, 480)).convert("RGB")  # on a plain ground, the text would stand alone
+    Image.blend(sign("EXIT"), sky, 0.4).save("sign.png")
     words = Agent(eye=MeanColour(), ocr=True).words("sign.png")
     assert (words.text, "top left" in words.description, decodes["sign.png"]) == (("EXIT",), True, 1)

@@ -75,6 +75,7 @@ def test_spreadsheets_get_text_and_no_formula(tmp_path):
 def test_the_example_experiments_are_valid(path, monkeypatch):
     monkeypatch.setenv("WORDSIGHT_DATA", "data")
     monkeypatch.setenv("MNIST", "mnist")
+    monkeypatch.setenv("LLM", "openai:modern")
     assert len(read_experiment(path)) > 1
 
 

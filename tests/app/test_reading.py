@@ -4,7 +4,7 @@ import zipfile
 import pytest
 
 from tests.support.shapes import moving_square
-from wordsight import UsageError, WordsightError, read_examples, read_frames
+from wordsight import UsageError, WordsightError, read_examples, read_frames, read_records
 
 
 def test_frames_keep_their_shape_within_the_side(photo):
@@ -31,3 +31,13 @@ def test_an_uploaded_zip_stays_in_its_folder_and_within_limits(shapes, tmp_path)
     with pytest.raises(WordsightError, match=r"5,?000"):
         read_examples(archive, unpack_into=tmp_path / "there")
     assert not list(tmp_path.glob("there/*"))
+
+
+def test_an_uploaded_zip_of_worked_examples(shapes, tmp_path):
+    first = sorted(shapes.glob("circle/*"))[0]
+    with zipfile.ZipFile(archive := tmp_path / "worked.zip", "w") as worked:
+        worked.write(first, first.name)
+        worked.writestr("fields.csv", f"image,total\n{first.name},12.00\n")
+    assert read_records(archive, unpack_into=tmp_path / "here") == [
+        (tmp_path / "here" / first.name, {"image": first.name, "total": "12.00"})
+    ]

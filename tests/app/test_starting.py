@@ -109,7 +109,7 @@ def test_without_pytorch_what_needs_it_says_so(monkeypatch, photo, digits):
 
 def test_help_lists_everyday_commands_first_and_no_switch_takes_a_value(cli):
     listed = re.findall(r"^. ([a-z][a-z-]+)  ", cli("--help")[1], re.MULTILINE)
-    assert listed[:4] == ["classify", "caption", "ask", "words"]
+    assert listed[:4] == ["classify", "caption", "ask", "extract"]
     assert sorted(listed) == sorted(typer.main.get_command(app).commands)
     for command in ("", *listed, "eval fewshot"):
         output = cli(*command.split(), "--help")[1]

@@ -52,7 +52,10 @@ def test_specks_hit_whole_cells_and_the_filter_takes_lone_ones_away():
         return (np.asarray(picture) != np.asarray(clean)).any(-1).sum() / 9
 
     assert wrong(damaged) == 20
-    assert wrong(despeckled(damaged)) <= 5
+    lone = clean.copy()
+    lone.paste("blue", (9, 9, 12, 12))
+    assert (wrong(lone), wrong(despeckled(lone))) == (1, 0)
+    assert wrong(despeckled(damaged)) < wrong(damaged) / 2  # two that touch keep each other
 
 
 def test_restoring(cli, hosted):

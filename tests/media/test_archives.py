@@ -6,7 +6,12 @@ import pytest
 
 from wordsight import WordsightError
 from wordsight.media.archives import ZipLimits, files_in
-from wordsight.media.examples import LABELLED, load_examples, load_zip
+from wordsight.media.examples import LABELLED, load_examples, opened_zip
+
+
+def load_zip(path, columns, into, limits):
+    with opened_zip(path, into, limits) as data:
+        return load_examples(data, columns)
 
 
 def zipped(entries, method=zipfile.ZIP_DEFLATED):

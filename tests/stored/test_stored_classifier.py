@@ -1,4 +1,4 @@
-"""Classifiers of the format's first version, fitted on drawn shapes and a clip. They are never regenerated."""
+"""Classifiers of each version of the format. They are never regenerated."""
 
 import pickle
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 
 from tests.support.fake_api import saying
 from tests.support.shapes import draw_shape, moving_square
+from tests.support.signs import LEFT, RIGHT, printed
 from wordsight import Agent
 
 
@@ -32,3 +33,10 @@ def test_a_classifier_that_was_fitted_with_a_trusted_llm_still_follows_it(hosted
     assert (classifier.counts, classifier.report.llm_weight) == ({"circle": 3, "square": 3}, 1)
     hosted.script = [saying("square")]
     assert classifier.classify(draw_shape("circle", np.random.default_rng(7))).label == "square"
+
+
+def test_a_classifier_of_pages_opens_and_still_reads(agent):
+    classifier = agent.load_classifier(Path(__file__).parent / "version-2/classifier.wsc")
+    results = classifier.classify([printed({60: LEFT[:3]}), printed({60: RIGHT[1:]})])
+    assert [result.label for result in results] == ["ferries", "winter"]
+    assert results[0].words == ("document",)

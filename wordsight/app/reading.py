@@ -1,19 +1,18 @@
 """Media and examples as the tasks read them, for programs that want to show them."""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
 from pathlib import Path
 
 from PIL import Image
 
 from wordsight.errors import UsageError, require_range
-from wordsight.media.archives import ZipLimits, unpack
+from wordsight.media.archives import ZipLimits
 from wordsight.media.clips import Frames
-from wordsight.media.datasets.options import DataSet
-from wordsight.media.examples import LABELLED, Examples, load_examples, load_zip
+from wordsight.media.examples import LABELLED, Examples, Record, load_examples, load_records, opened_zip
 from wordsight.media.sampling import sample_frames
 from wordsight.media.sources import Media
-from wordsight.media.text import shown_as
 
 _UPLOAD_LIMITS = ZipLimits(bytes=500 * 10**6, entries=5000)
 
@@ -32,23 +31,26 @@ def read_examples(source: Examples, *, unpack_into: str | os.PathLike[str] | Non
 
     `unpack_into` is for an uploaded zip, which then goes there and not into the cache, within tighter limits.
     """
-    if unpack_into is None:
-        examples = load_examples(source, LABELLED)
-    elif isinstance(source, str | os.PathLike):
-        examples = load_zip(Path(source), LABELLED, into=Path(unpack_into), limits=_UPLOAD_LIMITS)
-    else:
-        raise UsageError("With unpack_into, the source must be the path of a zip.")
+    with _opened(source, unpack_into) as opened:
+        examples = load_examples(opened, LABELLED)
     classes: dict[str, list[Media]] = {}
     for example in examples:
         classes.setdefault(example.text, []).append(example.media)
     return classes
 
 
-def unpack_upload(path: Path, into: Path) -> DataSet:
-    """A zip of examples in an empty folder of the caller's, within tighter limits than the cache has."""
-    with shown_as(path, path.name):
-        unpack(path, into, _UPLOAD_LIMITS)
-    return DataSet(into, within=into)
+def read_records(source: Examples, *, unpack_into: str | os.PathLike[str] | None = None) -> list[Record]:
+    """Media with their fields, from any examples that `extract` takes. `unpack_into` is as for `read_examples`."""
+    with _opened(source, unpack_into) as opened:
+        return load_records(opened)
+
+
+def _opened(source: Examples, into: str | os.PathLike[str] | None) -> AbstractContextManager[Examples]:
+    if into is None:
+        return nullcontext(source)
+    if not isinstance(source, str | os.PathLike):
+        raise UsageError("With unpack_into, the source must be the path of a zip.")
+    return opened_zip(Path(source), Path(into), _UPLOAD_LIMITS)
 
 
 def _within(frame: Image.Image, side: int | None) -> Image.Image:

@@ -84,11 +84,12 @@ def load_records(source: Examples) -> list[Record]:
     return records
 
 
-def load_zip(path: Path, columns: Sequence[str], into: Path, limits: ZipLimits) -> list[Example]:
+@contextmanager
+def opened_zip(path: Path, into: Path, limits: ZipLimits) -> Iterator[DataSet]:
     """For a zip that should not stay in the cache, such as an upload. `into` is an empty folder of the caller's."""
     with shown_as(path, path.name), shown_as(into, path.name):
         unpack(path, into, limits)
-        return _examples(_entries(DataSet(into, within=into), ("image", *columns)))
+        yield DataSet(into, within=into)
 
 
 def label_names(labels: Any) -> tuple[str, ...] | None:

@@ -7,8 +7,7 @@ from typing import Any
 
 import gradio as gr
 
-from wordsight import Extraction, InputError, save_results
-from wordsight.app.reading import unpack_upload
+from wordsight import Extraction, InputError, read_records, save_results
 from wordsight.ui.actions import Action, Progress, example_buttons, with_upload_names
 from wordsight.ui.files import new_file, sample
 from wordsight.ui.parts import Agents, hint, prompt_panel, prompt_values, required, text_output
@@ -33,7 +32,7 @@ def extract_tab(agents: Agents) -> None:
         paths, names = required(paths, "pictures or PDFs"), required(names.strip(), "the fields' names")
         agent, results = agents.get(long=True), dict[str, Extraction | InputError]()
         folder = TemporaryDirectory(dir=gr.utils.get_upload_folder())  # it goes when this run ends
-        shown = unpack_upload(Path(zipped), Path(folder.name)) if zipped else None
+        shown = read_records(zipped, unpack_into=folder.name) if zipped else None
         for number, path in enumerate(paths):
             yield Progress(f"{number} of {len(paths)} read", number / len(paths))
             name = Path(path).name if Path(path).name not in results else f"{Path(path).name} ({number + 1})"

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wordsight import UsageError
-from wordsight.app.sorting.rows import LabelRows, Row
+from wordsight.app.sorting.rows import FieldRows, LabelRows, Row
 from wordsight.app.sorting.table import ResultTable
 
 SUFFIXES = [".csv", ".jsonl"]
@@ -107,3 +107,11 @@ def test_a_stored_table_is_carried_on(tmp_path, suffix):
     table = labels(Path(shutil.copy(stored, tmp_path)), "j1234567")
     assert found(table, "pile/café.jpg") == ("007", 0.9)
     assert table.earlier(Path("pile/empty.jpg")) is None
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_stored_table_of_fields_is_carried_on(tmp_path, suffix):
+    stored = Path(shutil.copy(Path(__file__).parents[2] / f"stored/version-1/fields{suffix}", tmp_path))
+    table = ResultTable(stored, "x1-e1b55dd", FieldRows(["payee", "code", "tip"]))
+    assert (bool(table.earlier(Path("in/café.pdf"))), table.earlier(Path("in/b.pdf"))) == (True, None)
+    assert "=SUM(A1)" in stored.read_text("utf-8")

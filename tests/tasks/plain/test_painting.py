@@ -197,6 +197,11 @@ def test_the_bundled_llm_says_which_flag_would_help(agent, digits):
             agent.draw("a lighthouse", **arguments)
 
 
+def test_a_modest_llm_is_said_to_be_too_small(caplog):
+    Agent(Replies("gold oval 50 50 20 20", parameters=15 * 10**8, score=lambda *_: [])).draw("the sun")
+    assert "may be too small" in caplog.text
+
+
 def test_an_exact_engine_is_held_to_valid_words(agent):
     pairs = [(PAIRS[0][0], art("red blue red", 8))]
     mask = Image.fromarray(np.array([[0, 255], [0, 0]], np.uint8)).resize(NEW.size, Image.Resampling.NEAREST)

@@ -22,7 +22,7 @@ from wordsight.tasks.excerpts import fitting_text
 from wordsight.tasks.models import Models
 from wordsight.tasks.results import UNKNOWN, Answer
 
-NEEDS_OCR = "text is read only with --ocr (ocr=True)"
+NEEDS_OCR = "reading is turned off; --ocr (ocr=True) turns it on"
 NOT_DESCRIBED = "the picture's description doesn't say"
 PICTURE_WORDS = 24
 VOTES_SHOWN = 6
