@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from wordsight.tasks.encoded_examples import EncodedExamples
 
 Stages = Callable[[int], Iterator[Picture]]  # from a seed, the picture as it forms
+_PLAIN_FROM = 4e9  # parameters; in plain words, a 1.5B model leaves a picture worse than it came
 log = logging.getLogger(__name__)
 
 
@@ -136,7 +137,8 @@ class Paths:
     def _may_choose(self) -> bool:
         """An option or a template that only a trained tokenizer has asks for one too."""
         is_for_codebook = self.options.is_for_codebook or "codes" in self.models.templates.replaced
-        return not (self.plain or self.is_trained_named or is_for_codebook)
+        is_weak = self.models.standing.modest and (self.models.llm.parameters or _PLAIN_FROM) < _PLAIN_FROM
+        return not (self.plain or self.is_trained_named or is_for_codebook or is_weak)
 
     @property
     def _chooser(self) -> VocabularyChooser:

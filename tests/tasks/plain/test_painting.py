@@ -202,6 +202,12 @@ def test_a_modest_llm_is_said_to_be_too_small(caplog):
     assert "may be too small" in caplog.text
 
 
+@pytest.mark.parametrize(("parameters", "tokenizer"), [(15 * 10**8, "photos"), (7 * 10**9, "pixels"), (None, "pixels")])
+def test_a_weak_llm_keeps_the_draft_where_there_is_one(digits, parameters, tokenizer):
+    llm = Replies(("black " * 28 + "\n") * 28, parameters=parameters, score=lambda *_: [])
+    assert Agent(llm).restore(digits["3"][0]).tokenizer == tokenizer
+
+
 def test_an_exact_engine_is_held_to_valid_words(agent):
     pairs = [(PAIRS[0][0], art("red blue red", 8))]
     mask = Image.fromarray(np.array([[0, 255], [0, 0]], np.uint8)).resize(NEW.size, Image.Resampling.NEAREST)
