@@ -22,6 +22,8 @@ _SURE_WORDS = 12  # for a modest LLM
 _SECOND_TRIES = 2  # for a modest LLM whose caption names a thing that isn't there
 _TEMPERATURE = 0.5
 _PAGE_START = 6000  # characters, which are enough to say what a document is
+_BRIEF = 60  # characters of a text that is quoted whole
+_LONGEST = 50  # words of a page's caption
 _NO_CAPTION = "The LLM wrote no caption. Check the template, or try another model."
 EXAMPLE_WORDS = 8
 
@@ -85,7 +87,8 @@ class Captioner:
             prompt = render(start.with_note)
         if not (drafts := self.write(prompt, range(1))):
             raise LLMError(_NO_CAPTION)
-        return Answer(drafts[0], words, prompt)
+        runs_on = not own and len(drafts[0].split()) > _LONGEST  # a modest LLM may start to copy a list
+        return Answer(page_caption(scene) if runs_on else drafts[0], words, prompt)
 
     def judge(self, scene: Scene) -> CaptionJudge:
         return CaptionJudge(self.index, scene, self.options.max_examples)
@@ -134,3 +137,11 @@ class Captioner:
             return written_words(builtin_examples("captions")[index], self.options.budget)
         with reading_examples():
             return self.describe(self._scenes[index].finish(), EXAMPLE_WORDS)
+
+
+def page_caption(scene: Scene) -> str:
+    """With no LLM: its kind, and its heading."""
+    page, pages = scene.pages[0], f" of {len(scene.pages)} pages" * (len(scene.pages) > 1)
+    is_brief = sum(map(len, page.text)) <= _BRIEF
+    quoted = f'that says "{" ".join(page.text)}"' if is_brief else f'headed "{page.heading}"' * bool(page.heading)
+    return f"{with_article(page.kind).capitalize()}{pages} {quoted * bool(page.text)}".strip() + "."

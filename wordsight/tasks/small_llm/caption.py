@@ -7,12 +7,11 @@ from wordsight.eyes.description import describe, entries, plural, with_article
 from wordsight.eyes.meaning.terms import NUMBERS, is_framing
 from wordsight.eyes.scene import LIKELY, Scene
 from wordsight.eyes.words import Words
-from wordsight.tasks.caption.captioner import EXAMPLE_WORDS, Captioner
+from wordsight.tasks.caption.captioner import EXAMPLE_WORDS, Captioner, page_caption
 from wordsight.tasks.caption.judge import CaptionJudge
 from wordsight.tasks.results import Answer
 
 _COMPETING = 40  # example captions
-_BRIEF = 60  # characters of a text that is quoted whole
 
 
 class SmallCaptioner(Captioner):
@@ -23,12 +22,7 @@ class SmallCaptioner(Captioner):
         return describe(scene, scene.features.budget(self.options.budget, budget), with_places=False)
 
     def about_page(self, scene: Scene, words: Words) -> Answer:
-        page, pages = scene.pages[0], f" of {len(scene.pages)} pages" * (len(scene.pages) > 1)
-        is_brief = sum(map(len, page.text)) <= _BRIEF
-        quoted = f'that says "{" ".join(page.text)}"' if is_brief else f'headed "{page.heading}"' * bool(page.heading)
-        return Answer(
-            f"{with_article(page.kind).capitalize()}{pages} {quoted * bool(page.text)}".strip() + ".", words, ""
-        )
+        return Answer(page_caption(scene), words, "")
 
     def examples(self, judge: CaptionJudge) -> list[tuple[Words, str]]:
         """It copies most from the last example, so that one has the caption that fits best."""
