@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from tests.support.own_models import Says
-from tests.support.signs import LEFT, RIGHT, pdf, printed, quoted
+from tests.support.signs import LEFT, RIGHT, pdf, printed, quoted, sign
 from wordsight import Agent, MediaError, read_examples, read_frames
 from wordsight.eyes.reading.reader import Reader
 from wordsight.media import pdf as pdfs
@@ -91,3 +91,38 @@ def test_pdfs_are_examples_unless_they_describe_the_data_set(tmp_path):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_bytes(pdf({30: LEFT}))
     assert read_examples(tmp_path) == {"bills": [tmp_path / "bills/a.pdf"], "letters": [tmp_path / "letters/b.pdf"]}
+
+
+def test_a_forms_ticks_are_read(agent):
+    def form(canvas):
+        for name, y in (("Paid", 150), ("Overdue", 110)):
+            canvas.drawString(30, y, name)
+            canvas.acroForm.checkbox(name=name, checked=name == "Paid", x=100, y=y - 5)
+
+    assert agent.words(pdf(form)).text == ("Paid ☑", "Overdue ☐")
+
+
+def test_text_that_is_printed_twice_for_bold_is_read_once(agent):
+    def bold(canvas):
+        for x, y in ((30, 150), (30, 130), (30.3, 150), (30.3, 130)):
+            canvas.drawString(x, y, "Keep dry")
+
+    assert agent.words(pdf(bold)).text == ("Keep dry", "Keep dry")
+
+
+def test_with_ocr_a_picture_beside_typed_text_is_read_too(agent):
+    def letter(canvas):
+        canvas.drawString(30, 200, LEFT[0])
+        canvas.drawInlineImage(sign("PAID"), 30, 20, 160, 120)
+
+    assert agent.words(pdf(letter)).text == (LEFT[0],)
+    assert Agent(ocr=True).words(pdf(letter)).text == (LEFT[0], "PAID")
+
+
+def test_a_small_llm_says_which_pages_it_never_heard_of(agent, caplog):
+    answer = agent.ask(pdf({30: LEFT}, {30: LEFT}, {30: LEFT}), "What does page 3 say?")
+    assert answer.left_out == "all after page 2 of 3" and answer.left_out in caplog.text
+
+
+def test_what_a_page_says_may_take_several_lines():
+    assert Agent(Says("\n".join(LEFT[:2]))).ask(pdf({30: LEFT}), "What does it say?").text.count("\n") == 1

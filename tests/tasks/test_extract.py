@@ -63,6 +63,14 @@ def test_an_invented_value_is_kept_and_flagged():
         ("2025-03-05", "04/03/25", False),
         ("14.03.2025", "Date 14.03.2025", True),
         (["a1", "zz"], "A1", False),
+        ("1234.50", "Total: -1,234.50", False),
+        (-5, "Total: -$5.00", True),
+        ("-120.00", "Total: 120.00", False),
+        ("-120.00", "Total: (120.00)", True),
+        ("12.00", "Total - 12.00", True),
+        ("12.00", "Total-----12.00", True),
+        (20, "pages 10-20", True),
+        ("A-1042", "Invoice A-1042", True),
     ],
 )
 def test_finding_a_value(value, text, found):
@@ -109,6 +117,11 @@ def test_the_bundled_llm_gives_only_what_it_can_point_to(agent):
     assert "larger LLM" in result.reason and not result.usage.calls
     examples = [(receipt("Fish Bar", "01/02/2024", "9.10"), {"when": "01/02/2024", "sum": "9.10"})]
     assert agent.extract(receipt(), ["when", "sum"], examples).fields == {"when": "14/03/2025", "sum": "1,214.50"}
+
+
+def test_a_longer_label_may_name_another_thing(agent):
+    found = agent.extract(pdf({30: ["Total weight: 12 kg", "Invoice date: 2024-04-30"]}), ["date", "total"])
+    assert found.fields == {"date": "2024-04-30", "total": None}
 
 
 def test_nothing_to_read(photo):

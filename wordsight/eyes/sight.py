@@ -20,7 +20,7 @@ from wordsight.eyes import things
 from wordsight.eyes.features import Features
 from wordsight.eyes.models.base import BaseEye, Box
 from wordsight.eyes.reading import reader as reading
-from wordsight.eyes.reading.pages import Page, Pages
+from wordsight.eyes.reading.pages import FIRST_PAGES, Page, Pages
 from wordsight.eyes.scene import Scene
 from wordsight.hardware import cpu_threads
 from wordsight.media import pdf
@@ -37,7 +37,6 @@ if TYPE_CHECKING:
 _CLIP_FRAMES = 8
 _READ_AHEAD = 16
 _READ_AHEAD_FOR_OCR = 2  # its frames are large
-_FIRST_PAGES = 2  # a document is classified by these
 _KEPT_FEATURES = 50_000
 _KEPT_PIXELS = 30_000_000  # of the examples for one task
 _open_file = threading.Lock()  # a PIL image may hold one, which two threads must not read at once
@@ -134,7 +133,7 @@ class Sight:
                     reader = self._motion_reader
                     motion = reader.motion(get(reader.identity, self._motion_codes, [footage])[0])
                 pages = self._pages(footage, frames, get)
-                first = list(islice(pages, _FIRST_PAGES))
+                first = list(islice(pages, FIRST_PAGES))
                 if any(page.is_unread for page in first) and self.ocr is None:
                     note(f"Some pictures seem to have text. {missing_extra('rapidocr', 'ocr')}")
                 text = tuple(line for page in first for line in page.text)
@@ -153,7 +152,7 @@ class Sight:
                 return Page()
             if document:
                 pdf.check_pages(media, len(document.frames))
-                return self._reader.page(document, number, kind, uses_ocr)
+                return self._reader.page(document, number, kind, uses_ocr, reads_pictures=bool(ocr))
             if not uses_ocr:
                 return Page(kind if is_due and kind != "sign" and len(frames) == 1 else "", is_unread=bool(is_due))
             large = footage.large_frames()

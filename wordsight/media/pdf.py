@@ -1,5 +1,6 @@
 """A PDF's pages as pictures, and the text that they hold as text."""
 
+import math
 import os
 import threading
 import unicodedata
@@ -16,6 +17,7 @@ from wordsight.media.sources import Media, describe, open_source
 MAX_PAGES, MAX_MEGABYTES = 500, 200
 _DOTS_AN_INCH, _PIXELS = 150, (1_500_000, 9_000_000)  # some writers take a pixel for a point, so the size is bounded
 _CAPTION = 200  # characters; no more than these on a page-wide picture are a stamp on a scan
+_LEAST_SHARE, _MOST_PIXELS = 0.03, 50_000_000  # of a picture on a page that is worth reading
 _lock = threading.Lock()  # PDFium is not safe for threads
 
 
@@ -71,11 +73,53 @@ def letters(media: Media, number: int) -> tuple[list[Letter], bool]:
         pictures = (own.get_bounds() for own in page.get_objects([pdfium.FPDF_PAGEOBJ_IMAGE], 1))
         covered = sum((right - left) * (top - bottom) for left, bottom, right, top in pictures)
         is_scan = covered > 0.3 * page.get_width() * page.get_height()
+    for (left, bottom, right, top), is_ticked in _tick_boxes(media, number):  # a tick is a drawing, or a dingbat
+        found = [own for own in found if not (left <= own.x < right and bottom <= -own.y <= top)]
+        found.append(Letter("☑" if is_ticked else "☐", left, -(3 * bottom + top) / 4, right - left, top - bottom, 0))
     printed = [own.character for own in found if not own.character.isspace()]
     sound = sum(unicodedata.category(own) not in ("Cc", "Co", "Cn") and own != "\ufffd" for own in printed)
     if sound < 0.8 * len(printed):
         return [], False
     return found, sound > (_CAPTION if is_scan else 0)
+
+
+def pictures(media: Media, number: int) -> list[Image.Image]:
+    """The page's larger pictures, but for those under its text, as a searchable scan is."""
+    import pypdfium2.raw as pdfium
+
+    found = []
+    with _opened_page(media, number) as page, closing(page.get_textpage()) as text:
+        for own in page.get_objects([pdfium.FPDF_PAGEOBJ_IMAGE], 1):
+            left, bottom, right, top = own.get_bounds()
+            is_large = (right - left) * (top - bottom) > _LEAST_SHARE * page.get_width() * page.get_height()
+            if (
+                is_large
+                and math.prod(own.get_px_size()) <= _MOST_PIXELS
+                and not text.get_text_bounded(left, bottom, right, top).strip()
+            ):
+                found.append(own.get_bitmap().to_pil().convert("RGB"))
+    return found
+
+
+def _tick_boxes(media: Media, number: int) -> list[tuple[tuple[float, float, float, float], bool]]:
+    """Each check box or radio button of a form, and whether it is on."""
+    import pypdfium2.raw as pdfium
+
+    found, box = [], pdfium.FS_RECTF()
+    with _opened(media) as document, closing(document[number]) as page:
+        for index in range(pdfium.FPDFPage_GetAnnotCount(page) if document.formenv else 0):
+            field = pdfium.FPDFPage_GetAnnot(page, index)
+            kind = pdfium.FPDFAnnot_GetFormFieldType(document.formenv, field)
+            if kind in (pdfium.FPDF_FORMFIELD_CHECKBOX, pdfium.FPDF_FORMFIELD_RADIOBUTTON):
+                pdfium.FPDFAnnot_GetRect(field, box)
+                found.append(
+                    (
+                        (box.left, box.bottom, box.right, box.top),
+                        bool(pdfium.FPDFAnnot_IsChecked(document.formenv, field)),
+                    )
+                )
+            pdfium.FPDFPage_CloseAnnot(field)
+    return found
 
 
 @contextmanager

@@ -18,7 +18,12 @@ def pieces_of(letters: Sequence[Letter]) -> list[Piece]:
     if not (angles := Counter(round(own.angle, 1) for own in letters if not own.character.isspace())):
         return []
     upright = np.median([own.angle for own in letters if round(own.angle, 1) == angles.most_common(1)[0][0]])
-    return [_piece(run, float(upright)) for run in _runs(letters)]
+    by_text: dict[str, list[Piece]] = {}
+    for piece in (_piece(run, float(upright)) for run in _runs(letters)):
+        alike = by_text.setdefault(piece.text, [])
+        if all(abs(piece.left - own.left) + abs(piece.y - own.y) > _SPACE * own.height for own in alike):
+            alike.append(piece)  # bold may be faked by printing twice
+    return [piece for alike in by_text.values() for piece in alike]
 
 
 def _runs(letters: Sequence[Letter]) -> Iterator[list[Letter]]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, chain
 
+FIRST_PAGES = 2  # a document is classified by these, and a small LLM hears of no others
 UNREAD = "there seems to be text, which was not read because the ocr extra is not installed"
 _QUOTED = 'each line is quoted after ">"'
 _PLACED = (

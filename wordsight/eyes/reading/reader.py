@@ -67,12 +67,15 @@ class Reader:
             lines += [line for line in page.lines if " ".join(line.split()) not in {"", *seen}]
         return Page("", lines, codes=list(dict.fromkeys(code for page in pages for code in page.codes)))
 
-    def page(self, document: Document, number: int, kind: str, uses_ocr: bool) -> Page:
-        """A PDF's own text needs no OCR."""
+    def page(self, document: Document, number: int, kind: str, uses_ocr: bool, reads_pictures: bool) -> Page:
+        """A PDF's own text needs no OCR. With `reads_pictures`, the text of the pictures beside it follows."""
         letters, is_whole = pdf.letters(document.media, number) if document.is_pdf else ([], False)
         if uses_ocr and not is_whole and (read := self.picture(document.picture(number), kind)).text:
             return read
         page = _page(pieces_of(letters), _codes(document.picture(number)) if uses_ocr and is_whole else [])
+        if reads_pictures and is_whole:
+            pasted = (self.picture(own).lines for own in pdf.pictures(document.media, number))
+            page = replace(page, lines=[*page.lines, *(line for lines in pasted if lines for line in ("", *lines))])
         shown_kind = "receipt" if kind == "receipt" and not is_whole else "document"
         return replace(page, kind=shown_kind if page.text else "", is_unread=not (is_whole or uses_ocr))
 

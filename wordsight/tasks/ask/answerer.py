@@ -1,5 +1,6 @@
 """Questions about a picture: open, yes/no and multiple choice."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ import numpy as np
 
 from wordsight.errors import LLMError, UsageError, missing_extra, require_range
 from wordsight.eyes.description import describe, describe_without_text
-from wordsight.eyes.reading.pages import Excerpt
+from wordsight.eyes.reading.pages import FIRST_PAGES, Excerpt
 from wordsight.eyes.scene import Scene
 from wordsight.eyes.words import Words
+from wordsight.llm.protocol import Generation
 from wordsight.media.examples import Example, checked_text, reading_examples
 from wordsight.prompting.builtin import builtin_examples, written_words
 from wordsight.prompting.choice import nearest_first
@@ -29,7 +31,9 @@ VOTES_SHOWN = 6
 EXAMPLE_WORDS = 6
 _UNSEEN = ("hidden", "text", "detail")  # kinds of question that no description answers without text
 _CANNOT_TELL = re.compile(r"\b(can(no|')t|unable to|(im|not )possible to) (be )?(determine|tell|say)", re.IGNORECASE)
+_TRANSCRIPT = 1000  # tokens
 Shown = dict[str, object]
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class Answerer:
         if query.choices:
             scores = self.models.llm.score([prompt], spoken_labels(list(query.choices)))[0]
             return list(query.choices.values())[int(scores.argmax())], ""
-        written = self.write(prompt)
+        written = self._transcribe(prompt) if self._wants_lines(query) else self.write(prompt)
         declined = re.fullmatch(rf"{UNKNOWN}(?:\s*[:,(-]\s*(.*?)\)?)?", written, re.IGNORECASE)
         if declined or (query.scene and not query.scene.features.text and _CANNOT_TELL.search(written)):
             return UNKNOWN, self.why_unread(query) or (declined and declined[1]) or NOT_DESCRIBED
@@ -98,6 +102,19 @@ class Answerer:
         if not (written := self.models.llm.generate(prompt, self.reply_tokens).rstrip(".")):
             raise LLMError("The LLM wrote no answer. Check the template, or try another model.")
         return written
+
+    def _wants_lines(self, query: Query) -> bool:
+        """Asked what a page says, it may need more than a line. A base model would not know when to stop."""
+        has_lines = bool(query.scene and len(query.scene.features.text) > 1)
+        return has_lines and self.models.llm.chat and not self.is_short and question_kind(query.question) == "text"
+
+    @property
+    def _transcript_tokens(self) -> int:
+        return min(_TRANSCRIPT, self.models.llm.context // 4)
+
+    def _transcribe(self, prompt: str) -> str:
+        (reply,) = self.models.llm.generate_all([Generation(prompt, self._transcript_tokens, multiline=True)])
+        return re.sub(r"(?m)^(A: *|> ?)", "", reply.strip()).rstrip(".") or self.write(prompt)
 
     def prompt(self, query: Query) -> tuple[Words, str, str]:
         """Also what was left out of the input's text."""
@@ -124,11 +141,16 @@ class Answerer:
         def render(examples: Sequence[Shown], lines: Sequence[str]) -> str:
             return models.render("ask", examples=examples[::-1], text=Block(lines), **values)
 
-        budget, examples, text = models.token_budget(self.reply_tokens), self._examples(query), Excerpt([])
+        budget = models.token_budget(self._transcript_tokens if self._wants_lines(query) else self.reply_tokens)
+        examples, text = self._examples(query), Excerpt([])
         if scene and has_text and not self.is_short:  # the text counts for more than a second example
             text = fitting_text(scene.pages, budget, lambda lines: render(examples[:1], lines))
         kept = budget.fit(lambda shown: render(shown, text.with_note), examples, at_least=1)
-        return words, render(kept, text.with_note), text.left_out
+        left_out = text.left_out
+        if scene and self.is_short and len(scene.pages) > FIRST_PAGES:
+            left_out = f"all after page {FIRST_PAGES} of {len(scene.pages)}"
+            log.warning("Left out: %s. A larger LLM (--llm) is given every page.", left_out)
+        return words, render(kept, text.with_note), left_out
 
     def _examples(self, query: Query) -> list[Shown]:
         """The nearest first. If all fit they keep their order, as a prefix that the LLM can cache."""

@@ -8,7 +8,7 @@ from datetime import date
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-_NUMBER = re.compile(r"\d+(?:[.,']\d+)*")
+_NUMBER = re.compile(r"(?:(?:(?<=([\w-]))|)([-\u2212])[^\w\s-]?)?(\d+(?:[.,']\d+)*)(?=([-)]| ?cr\b)?)", re.IGNORECASE)
 _AMOUNT = re.compile(r"\D{0,4}?-?(\d[\d.,']*)\D{0,4}")  # with its currency or unit
 
 
@@ -19,12 +19,12 @@ def is_found(value: Any, text: str) -> bool:
     if isinstance(value, Mapping | list):
         return all(is_found(item, text) for item in (value.values() if isinstance(value, Mapping) else value))
     if isinstance(value, int | float):
-        return Decimal(str(abs(value))) in _numbers(text)
+        return Decimal(str(value)) in _numbers(text)
     value, text = _folded(str(value)), _folded(text)
     if amount := _AMOUNT.fullmatch(value):
         words = re.findall(r"[^\W\d_]+", value)
         if _readings(amount[1]):  # 12.00 is not 1200
-            return bool(_readings(amount[1]) & _numbers(text)) and all(word in text for word in words)
+            return bool(_numbers(value) & _numbers(text)) and all(word in text for word in words)
     return any(_holds(text, form) for form in (value, *_date_forms(value)))
 
 
@@ -40,7 +40,12 @@ def _folded(text: str) -> str:
 
 
 def _numbers(text: str) -> set[Decimal]:
-    return {number for written in _NUMBER.findall(text) for number in _readings(written)}
+    """A dash after a letter or a digit may be a hyphen or a minus. Accounts write -5 as (5), 5- or 5 CR."""
+    found = set()
+    for before, dash, written, after in _NUMBER.findall(text):
+        signs = (-1,) if dash and not before else (1, -1) if dash or after else (1,)
+        found |= {sign * number for sign in signs for number in _readings(written)}
+    return found
 
 
 def _readings(written: str) -> set[Decimal]:

@@ -63,9 +63,10 @@ def _form(value: str) -> str:
     return "".join(r"\d+" if p.isdigit() else "[/.-]" if p in "/.-" else re.escape(p) for p in parts)
 
 
-def _words(label: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]{2,}", label.lower())[-_LABEL_WORDS:])
+def _words(label: str) -> list[str]:
+    return re.findall(r"[^\W\d_]{2,}", label.lower())[-_LABEL_WORDS:]
 
 
-def _likeness(words: set[str], others: set[str]) -> float:
-    return len(words & others) / max(1, len(words | others))
+def _likeness(label: list[str], known: list[str]) -> float:
+    """A label's last word says what it is: a total weight is no total."""
+    return len({*label} & {*known}) / len({*label, *known}) if label and label[-1] in known else 0
