@@ -136,5 +136,5 @@ def test_extract_gives_a_table_and_one_bad_file_stops_nothing(visit, tmp_path):
     tab.press("Extract")
     expect(tab.field("Values")).to_have_value(re.compile(r"total: <b>9</b>.*b\.pdf: the PDF is locked", re.S))
     tab.finishes()
-    table = tab.download(tab.panel.locator(".download a"), tmp_path / "fields.csv").read_text("utf-8-sig")
+    table = tab.download(tab.panel.locator("a[download$=csv]"), tmp_path / "fields.csv").read_text("utf-8-sig")
     assert table.startswith("input,date,total,cashier,tip,") and "locked" in table

@@ -112,12 +112,8 @@ def _tick_boxes(media: Media, number: int) -> list[tuple[tuple[float, float, flo
             kind = pdfium.FPDFAnnot_GetFormFieldType(document.formenv, field)
             if kind in (pdfium.FPDF_FORMFIELD_CHECKBOX, pdfium.FPDF_FORMFIELD_RADIOBUTTON):
                 pdfium.FPDFAnnot_GetRect(field, box)
-                found.append(
-                    (
-                        (box.left, box.bottom, box.right, box.top),
-                        bool(pdfium.FPDFAnnot_IsChecked(document.formenv, field)),
-                    )
-                )
+                is_ticked = bool(pdfium.FPDFAnnot_IsChecked(document.formenv, field))
+                found.append(((box.left, box.bottom, box.right, box.top), is_ticked))
             pdfium.FPDFPage_CloseAnnot(field)
     return found
 

@@ -8,6 +8,7 @@ from datetime import date
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+# What stands before a dash, the dash, the digits after any currency sign, and a mark of credit.
 _NUMBER = re.compile(r"(?:(?:(?<=([\w-]))|)([-\u2212])[^\w\s-]?)?(\d+(?:[.,']\d+)*)(?=([-)]| ?cr\b)?)", re.IGNORECASE)
 _AMOUNT = re.compile(r"\D{0,4}?-?(\d[\d.,']*)\D{0,4}")  # with its currency or unit
 
