@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.support import faster, seconds
 from fitting import data_folder, screens
 from wordsight import Agent
+from wordsight.evaluation.text_metrics import squashed
 from wordsight.eyes.reading.reader import Reader
 from wordsight.hardware import cpu_threads
 from wordsight.media.pictures import read_picture
@@ -33,7 +34,7 @@ def against_rapidocr(_):
             for place, engine in enumerate(engines):
                 lines, picture = [], read_picture(file)
                 times[place] += seconds(partial(lambda own, read, into: into.extend(read(own)), picture, engine, lines))
-                found[place] += sum(_squashed(value) in _squashed("".join(lines)) for value in fields.get(file, ()))
+                found[place] += sum(squashed(value) in squashed("".join(lines)) for value in fields.get(file, ()))
         counts = f"; {found[0]} fields found against {found[1]}" * bool(found.any())
         yield faster(folder, times[0], "RapidOCR's defaults", times[1]) + counts
 
@@ -67,7 +68,3 @@ def everyday_photos(_):
         changed = np.sum(np.array(labels[None]) != labels[False])
         extra = min(times[None]) / min(times[False]) - 1
         yield f"{folder}: {extra:+.1%} time beside ocr=False; {changed} labels changed"
-
-
-def _squashed(text):
-    return re.sub(r"[\W_]", "", text.lower())

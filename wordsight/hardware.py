@@ -53,6 +53,13 @@ def onnx_runtime() -> ModuleType:
     return runtime
 
 
+def onnx_providers() -> list[str]:
+    """The GPU first, unless WORDSIGHT_DEVICE rules it out."""
+    devices = ("CPU",) if os.environ.get("WORDSIGHT_DEVICE") == "cpu" else ("CUDA", "CPU")
+    available = onnx_runtime().get_available_providers()
+    return [name for device in devices if (name := f"{device}ExecutionProvider") in available]
+
+
 def cpu_threads() -> int:
     """Cores that this process may use, or OMP_NUM_THREADS, which PyTorch follows too."""
     if (chosen := os.environ.get("OMP_NUM_THREADS", "")).isdigit():

@@ -1,12 +1,12 @@
 """Extracted fields against a table of the right ones."""
 
-import re
 from collections.abc import Sequence
 
 from pydantic import Field, PositiveInt
 
 from wordsight.errors import DeclinedError
 from wordsight.evaluation.base import Evaluation, LimitedSettings, Record, Report, measured_mean, require_apart
+from wordsight.evaluation.text_metrics import squashed
 from wordsight.media.datasets.table import is_blank
 from wordsight.media.examples import Example, load_records
 from wordsight.tasks.extract.extractor import EXAMPLES, Extractor
@@ -55,10 +55,7 @@ class Extractions(Evaluation):
         for method in self._extractors:
             found = [record["found"][method] for record in records]
             right = [
-                {
-                    name: _squashed(value) == _squashed(record["wanted"].get(name))
-                    for name, value in own["fields"].items()
-                }
+                {name: squashed(value) == squashed(record["wanted"].get(name)) for name, value in own["fields"].items()}
                 for record, own in zip(records, found, strict=True)
             ]
             shares: dict[str, list[float]] = {name: [own[name] for own in right] for name in self._fields.names}
@@ -72,7 +69,3 @@ class Extractions(Evaluation):
                 measured_mean(method, f"{name} %", [100 * share for share in own]) for name, own in shares.items()
             ]
         return Report(figures)
-
-
-def _squashed(value: object) -> str:
-    return "" if value is None else re.sub(r"[\W_]", "", str(value).casefold())

@@ -1,6 +1,7 @@
 """Caption and answer metrics. The tests check the first three against pycocoevalcap, which needs Java to tokenize."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -94,3 +95,8 @@ def is_near(given: str, wanted: str, tolerance: float) -> bool:
         return same_answer(given, wanted)
     is_year = right.is_integer() and 1800 <= right <= 2100  # 5% of one is a century
     return abs(made - right) <= (0 if is_year else tolerance * abs(right))
+
+
+def squashed(value: object) -> str:
+    """Without case, spacing and punctuation."""
+    return "" if value is None else re.sub(r"[\W_]", "", str(value).casefold())

@@ -70,8 +70,8 @@ def letters(media: Media, number: int) -> tuple[list[Letter], bool]:
             angle, (left, bottom, right, top) = pdfium.FPDFText_GetCharAngle(text, index), text.get_charbox(index, True)
             width, size = (right - left, top - bottom)[:: -1 if round(angle / 1.5708) % 2 else 1]
             found.append(Letter(character, x.value, -y.value, width, size, angle))
-        pictures = (own.get_bounds() for own in page.get_objects([pdfium.FPDF_PAGEOBJ_IMAGE], 1))
-        covered = sum((right - left) * (top - bottom) for left, bottom, right, top in pictures)
+        bounds = (own.get_bounds() for own in page.get_objects([pdfium.FPDF_PAGEOBJ_IMAGE], 1))
+        covered = sum((right - left) * (top - bottom) for left, bottom, right, top in bounds)
         is_scan = covered > 0.3 * page.get_width() * page.get_height()
     for (left, bottom, right, top), is_ticked in _tick_boxes(media, number):  # a tick is a drawing, or a dingbat
         found = [own for own in found if not (left <= own.x < right and bottom <= -own.y <= top)]

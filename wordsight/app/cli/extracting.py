@@ -36,7 +36,8 @@ def extract(
     from wordsight.media.examples import Example, load_records
     from wordsight.tasks.extract.fields import as_fields
 
-    names, options = as_fields(comma_list(fields) or []).names, given(max_examples=max_examples)
+    wanted = as_fields(comma_list(fields) or [])
+    names, options = wanted.names, given(max_examples=max_examples)
     rows = FieldRows(names)
     if out:
         table_format(out, rows)
@@ -52,7 +53,7 @@ def extract(
         todo = list({file_key(file): file for file in files}.values())
         if out:
             stack.enter_context(reserved(out))
-            shown = [Example(media, repr(as_fields(names).among(values))) for media, values in records or ()]
+            shown = [Example(media, repr(wanted.among(values))) for media, values in records or ()]
             table = ResultTable(out, job_name(shown, None, flags | options | {"fields": names}, rows.mark), rows)
             left = [file for file in todo if not table.earlier(files.name(file))]
             todo, resumed = left, len(todo) - len(left)

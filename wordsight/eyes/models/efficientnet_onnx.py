@@ -1,6 +1,5 @@
 """EfficientNet-Lite2 in ONNX Runtime, which on a CPU loads and runs faster than PyTorch."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from wordsight.bundled import EFFICIENTNET_SHA256
 from wordsight.eyes.models.efficientnet import Layer, feature_maps, read_layers
-from wordsight.hardware import cpu_threads, onnx_runtime
+from wordsight.hardware import cpu_threads, onnx_providers, onnx_runtime
 from wordsight.storage import DiskCache, cache_folder
 
 
@@ -22,10 +21,7 @@ class OnnxNetwork:
         runtime = onnx_runtime()
         options = runtime.SessionOptions()
         options.intra_op_num_threads = 1  # a core for each picture is quicker than all cores for one
-        devices = ("CPU",) if os.environ.get("WORDSIGHT_DEVICE") == "cpu" else ("CUDA", "CPU")
-        providers = [f"{device}ExecutionProvider" for device in devices]
-        available = [name for name in providers if name in runtime.get_available_providers()]
-        self._session = runtime.InferenceSession(graphs[EFFICIENTNET_SHA256], options, available)
+        self._session = runtime.InferenceSession(graphs[EFFICIENTNET_SHA256], options, onnx_providers())
 
     def maps(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From (pictures, 3, height, width) in [-1, 1]: the feature maps at a 16th and a 32nd of that size."""

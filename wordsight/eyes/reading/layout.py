@@ -150,4 +150,4 @@ def _words_on_grid(piece: Piece, pitch: float, origin: float) -> Iterator[tuple[
         gaps = [at for at in range(word.start() + 1, word.end()) if cells[at] - cells[at - 1] > 1.7]
         for start, end in pairwise([word.start(), *gaps, word.end()]):
             column = round(float(np.median(cells[start:end] - np.arange(end - start))))
-            yield column, piece.text[start:end], int(start == word.start() and end - start > 0)
+            yield column, piece.text[start:end], int(start == word.start())

@@ -17,7 +17,8 @@ def pieces_of(letters: Sequence[Letter]) -> list[Piece]:
     """With the page turned so that most of its text is upright."""
     if not (angles := Counter(round(own.angle, 1) for own in letters if not own.character.isspace())):
         return []
-    upright = np.median([own.angle for own in letters if round(own.angle, 1) == angles.most_common(1)[0][0]])
+    ((usual, _),) = angles.most_common(1)
+    upright = np.median([own.angle for own in letters if round(own.angle, 1) == usual])
     by_text: dict[str, list[Piece]] = {}
     for piece in (_piece(run, float(upright)) for run in _runs(letters)):
         alike = by_text.setdefault(piece.text, [])

@@ -1,7 +1,7 @@
 """PP-OCR's detector and recogniser, whose files RapidOCR carries.
 
 RapidOCR's own pipeline enlarges small pictures, pads short lines, tests each line's direction and reads every line at
-full size. Leaving those out more than halves the time, and the layout needs each character's place.
+full size. Leaving those out about halves the time, and the layout needs each character's place.
 """
 
 import math
@@ -16,7 +16,7 @@ import numpy as np
 from wordsight.batching import in_groups
 from wordsight.bundled import package_file
 from wordsight.errors import import_extra
-from wordsight.hardware import cpu_threads, onnx_runtime
+from wordsight.hardware import cpu_threads, onnx_providers, onnx_runtime
 
 cv2 = import_extra("cv2", "ocr")
 
@@ -145,8 +145,7 @@ def _session(model: str | bytes, threads: int) -> Any:
     options = runtime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = threads, 3
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    providers = [p for p in ("CUDAExecutionProvider", "CPUExecutionProvider") if p in runtime.get_available_providers()]
-    return runtime.InferenceSession(model, options, providers)
+    return runtime.InferenceSession(model, options, onnx_providers())
 
 
 def _run(session: Any, pictures: Sequence[np.ndarray], width: int) -> np.ndarray:

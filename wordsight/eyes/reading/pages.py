@@ -20,9 +20,7 @@ _PLACED = (
 class Page:
     kind: str = ""  # such as "receipt"; empty for a photo, whether or not it has some text in it
     lines: Sequence[str] = ()  # laid out with spaces
-    placed: Sequence[
-        str
-    ] = ()  # the same text as rows of pieces with their places, if it is scattered; then a chart's marks
+    placed: Sequence[str] = ()  # scattered text again, as rows of pieces with their places; then a chart's marks
     codes: Sequence[str] = ()  # each QR or bar code, as "FORMAT: content"
     heading: str = ""
     is_unread: bool = False

@@ -70,7 +70,7 @@ class Captioner:
         """Captions of photos would teach nothing here, so only the caller's own examples are shown."""
         models, kind = self.models, scene.features.kind
         if not scene.features.text:
-            return Answer(f"{with_article(kind).capitalize()}.", words, "")
+            return Answer(page_caption(scene), words, "")
         own = self.examples(self.judge(scene)) if self._scenes else []
         if "caption" in models.templates.replaced:
             prompt = self.prompt(own or self.examples(self.judge(scene)), words, "")
